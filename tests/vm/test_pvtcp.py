@@ -12,9 +12,13 @@ import pytest
 
 from rig import module, system
 from rig.ctl import Ctl
+from rig.network import chain
 
 MANUAL = Path(__file__).parents[2] / "docs/pvtcp.md"
-DROP = "table inet t { chain c { type filter hook input priority 0; %s drop; }; }"
+
+
+def drop_at(namespace, match):
+    namespace.nft(chain("inet", "input", f"{match} drop"))
 
 
 def set_knob(name, value):
@@ -49,7 +53,7 @@ def postponed(counters):
 def test_real_loss_is_repaired_after_one_postponement(net, sender, counters, ipv6, congestion):
     address = net.client.address6 if ipv6 else net.client.address
     transfer = sender.connect(address, bytes=1000, congestion=congestion)
-    net.client.nft(DROP % "meta length > 900 numgen inc mod 1000 < 2")
+    drop_at(net.client, "meta length > 900 numgen inc mod 1000 < 2")
     assert transfer.finish()["retransmits"] >= 2
     after = counters()
     assert after["postponed_probes"] >= 1
@@ -61,7 +65,7 @@ def test_a_dead_peer_still_times_out(net, sender, counters):
     sender.set("ipv4/tcp_retries2", 2)
     tcp = sender.socket()
     tcp.connect((net.client.address, 5001))
-    net.client.nft(DROP % "meta l4proto tcp")
+    drop_at(net.client, "meta l4proto tcp")
     tcp.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", system.PATIENCE, 0))
     tcp.send(b"x")
     with system.fails_with(errno.ETIMEDOUT):
@@ -73,7 +77,7 @@ def test_switched_off_it_leaves_timers_alone(net, sender, counters):
     set_knob("enable", 0)
     before = postponed(counters())
     transfer = sender.connect(net.client.address, bytes=1000)
-    net.client.nft(DROP % "meta length > 900 numgen inc mod 1000 < 2")
+    drop_at(net.client, "meta length > 900 numgen inc mod 1000 < 2")
     assert transfer.finish()["retransmits"] >= 2
     assert postponed(counters()) == before
     assert "is off" in Ctl(sender)("pvtcp")
@@ -83,7 +87,7 @@ def test_loading_and_unloading_under_lossy_traffic(net, sender, counters):
     """The connections are older than each load."""
     sender.ip("route change 192.0.2.0/24 dev eth0 rto_min 1ms")
     options = {"bytes": 3000, "parallel": 4, "trials": 5, "connection": "reused", "gap": 0}
-    net.client.nft(DROP % "meta length > 900 numgen inc mod 2 == 0")
+    drop_at(net.client, "meta length > 900 numgen inc mod 2 == 0")
     for _ in range(4):
         transfer = sender.connect(net.client.address, **options).go()
         module.unload("pvtcp")
