@@ -5,9 +5,8 @@ import pytest
 
 from rig import module, system
 from rig.capture import Capture, sent_by
-from rig.network import accelerating, send_to_paused, veth
+from rig.network import accelerating, chain, send_to_paused, veth
 from rig.script import numbers
-from rig.network import chain
 from rig.system import wait_until
 
 
@@ -70,8 +69,8 @@ def test_a_transfer_stops_at_a_new_rule_and_resumes_without_it(br_netfilter, net
     transfer.go()
     wait_until(lambda: net.client.tcp_counter("TCPTimeouts") > resent, "the sender to time out")
     assert module.stat("early_bytes") == early
-    net.host.nft("flush ruleset")
     with accelerating(300_000):
+        net.host.nft("flush ruleset")
         transfer.finish()
 
 
