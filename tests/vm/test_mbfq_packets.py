@@ -73,10 +73,14 @@ def test_the_queue_is_bounded_and_a_sparse_flow_gets_past_it(own):
 
 
 def test_streams_arrive_whole(own, ipv6):
+    """The first limit is one that even the debug kernel exceeds."""
     link = own(Uplink(1, kind="tap"))
-    limit(link, "8Mbit")
+    limit(link, "64kbit")
     address = link.client.address6 if ipv6 else link.client.address
-    link.guests[0].connect(address, bytes=1_000_000, reverse=1_000_000).finish()
+    transfer = link.guests[0].connect(address, bytes=1_000_000, reverse=1_000_000).go()
+    await_queue(link, "tap1")
+    limit(link, "8Mbit")
+    transfer.finish()
     assert link.figures("tap1")["delayed_packets"] > 0
 
 
