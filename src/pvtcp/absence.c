@@ -25,14 +25,17 @@ struct watch {
 static DEFINE_PER_CPU(struct watch, watches);
 static enum cpuhp_state hotplug;
 
-/* Needs preemption off, so that @cpu stays online. */
+/*
+ * Needs preemption off, so that @cpu stays online. A kprobe that is a breakpoint
+ * calls this in what counts as an NMI, so it may take no lock, not even the clock's.
+ */
 struct pvtcp_absence pvtcp_last_absence(unsigned int cpu)
 {
 	struct watch *watch = per_cpu_ptr(&watches, cpu);
 	struct pvtcp_steal steal = pvtcp_steal_read(cpu);
 	/* It is negative after a migration, which starts the count anew. */
 	s64 stolen = steal.ns - atomic64_xchg(&watch->steal, steal.ns);
-	u64 now = ktime_get_ns(), noticed = READ_ONCE(watch->noticed);
+	u64 now = ktime_get_mono_fast_ns(), noticed = READ_ONCE(watch->noticed);
 
 	if (stolen > 0 && stolen >= (s64)READ_ONCE(pvtcp_min_absence_us) * NSEC_PER_USEC) {
 		noticed = now;
