@@ -43,6 +43,13 @@ static bool has_room(struct xway_sock *xs, void *unused)
 	return !xway_must_wait_for_room(xs);
 }
 
+/* Only the next send pushes out what MSG_MORE has held back, unless an ACK or a window is due. */
+static bool awaits_push(const struct tcp_sock *tp)
+{
+	return tp->write_seq != tp->snd_nxt && !tp->packets_out &&
+	       !after(tp->write_seq, tcp_wnd_end(tp));
+}
+
 static bool choose_ring(struct xway_sock *xs)
 {
 	const struct tcp_sock *tp = tcp_sk(xs->sk);
@@ -54,8 +61,7 @@ static bool choose_ring(struct xway_sock *xs)
 	if (xway_ring_used(&xs->tx))
 		return xs->tx.start == tp->write_seq && !xs->overflowing;
 	WRITE_ONCE(xs->overflowing, false);
-	/* No ACK will come to push out what MSG_MORE has held back; the next send must. */
-	if (tp->write_seq != tp->snd_nxt && !tp->packets_out)
+	if (awaits_push(tp))
 		return false;
 	if (xs->tx.start != tp->write_seq)
 		xway_ring_set_start(&xs->tx, tp->write_seq);

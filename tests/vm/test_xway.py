@@ -3,7 +3,9 @@
 counter counts both ends. tests/hypervisor has real Xen."""
 
 import errno
+import fcntl
 import json
+import random
 import re
 import socket
 import struct
@@ -21,6 +23,7 @@ SUITE = Path(__file__).parents[1] / "xway"
 MANUAL = Path(__file__).parents[2] / "docs/xway.md"
 NAME, IPV4, IPV6 = "xway_loop", "203.0.113.1", "2001:db8:1::1"
 SEALED = 1 << 31
+SO_SNDBUFFORCE, SIOCOUTQ, SIOCOUTQNSD = 32, 0x5411, 0x894B
 # Offsets in a channel's header. The server writes the first ring.
 HEAD, TAIL, CLIENT_HEAD = 0, 64, 128
 
@@ -124,6 +127,25 @@ def test_unread_data_outlives_its_channel(xway):
     client.sendall(b"by TCP")
     assert server.recv(15, socket.MSG_WAITALL) == b"by ring, by TCP"
     assert xway.figures()["received_bytes"] == 9
+
+
+def is_window_closed(end):
+    queued, unsent = (fcntl.ioctl(end, request, bytes(4)) for request in (SIOCOUTQ, SIOCOUTQNSD))
+    return queued == unsent != bytes(4)
+
+
+def test_a_writer_behind_a_closed_window_returns_to_the_ring(xway):
+    """Behind vSnoop, which acknowledges at once, a fast writer sees no other state."""
+    client, server = xway.open_channel()
+    client.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 22)
+    server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 16)
+    first, second = random.randbytes(1 << 18), random.randbytes(1 << 20)
+    client.sendall(first + second)
+    assert server.recv(len(first), socket.MSG_WAITALL) == first
+    system.wait_until(lambda: is_window_closed(client), "a closed window")
+    client.sendall(b"third")
+    assert xway.figures()["sent_bytes"] == len(first) + 5
+    assert server.recv(len(second) + 5, socket.MSG_WAITALL) == second + b"third"
 
 
 def test_only_a_waiting_peer_is_signalled(xway):
