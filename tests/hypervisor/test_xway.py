@@ -29,13 +29,24 @@ def test_sockets_behave_as_over_tcp(guest, pair):
 
 
 def test_data_bypasses_the_bridge_only_while_the_pair_is_allowed(guest, pair):
+    """Messages that fit a ring never overflow to TCP, however slow the machine is."""
+
+    def await_replies(size):
+        enough = figures(guest)["received_bytes"] + size
+        wait_for("replies in a ring", lambda: figures(guest)["received_bytes"] > enough)
+
+    pair.serve(5003, "chat", "serve")
+    pair.start(guest, "chat", "ping", pair.far.address["ipv4"], 50_000, 10**9)
+    await_replies(MB)
     before = pair.bridged_bytes()
-    assert_whole(pair.send(20 * MB))
-    assert pair.bridged_bytes() - before < 10 * MB
+    await_replies(2 * MB)
+    assert pair.bridged_bytes() - before < 50_000
     pair.deny()
-    before = pair.bridged_bytes()
-    guest.do("run", "xfer", "send", pair.far.address["ipv4"], "--bytes=2M")
-    assert pair.bridged_bytes() - before > 2 * MB
+    wait_for("data over TCP", lambda: pair.bridged_bytes() - before > 2 * MB)
+
+
+def test_streams_arrive_whole(guest, pair):
+    assert_whole(pair.send(20 * MB))
 
 
 def test_a_guest_cannot_allow_itself(guest, pair):
@@ -76,7 +87,8 @@ def test_connections_leak_no_grant(guest, pair):
 
 
 def test_a_destroyed_peer_resets_its_connections(guest, pair, connect):
-    process = pair.send(MB, *ENDLESS)
+    """The peer only sends, since what vSnoop holds for a guest is lost with that guest."""
+    process = pair.send(MB, *ENDLESS, "--bytes=0")
     pair.far.destroy()
     assert "reset by peer" in process.stdout.read()
     await_figures(guest, reset_peer_died=1, channels=0, granted_pages=0, mapped_pages=0)
