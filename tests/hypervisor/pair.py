@@ -17,6 +17,10 @@ def await_figures(guest, **wanted):
     wait_for(f"{wanted} in {guest.name}", lambda: wanted.items() <= figures(guest).items())
 
 
+def await_above(guest, name, level):
+    wait_for(f"{name} above {level} in {guest.name}", lambda: figures(guest)[name] > level)
+
+
 class Pair:
     def __init__(self, near, far, stack):
         self.near, self.far, self.stack = near, far, stack
@@ -66,7 +70,7 @@ class Pair:
         sizes = f"--bytes={size}", f"--reverse={size}", f"--timeout={PATIENCE_S}"
         argv = "xfer", "send", self.far.address["ipv4"], "--random-writes", *sizes, *options
         process = self.start(self.near, *argv)
-        wait_for("data in a ring", lambda: figures(self.near)["sent_bytes"] > before)
+        await_above(self.near, "sent_bytes", before)
         return process
 
     def assert_channels_return(self, count):

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pair import assert_whole, await_figures, figures
+from pair import assert_whole, await_above, await_figures, figures
 from rig import CTL, MB, on_guests, run, wait_for
 
 pytestmark = on_guests("pvh")
@@ -30,18 +30,14 @@ def test_sockets_behave_as_over_tcp(guest, pair):
 
 def test_data_bypasses_the_bridge_only_while_the_pair_is_allowed(guest, pair):
     """Messages that fit a ring never overflow to TCP, however slow the machine is."""
-
-    def await_replies(size):
-        enough = figures(guest)["received_bytes"] + size
-        wait_for("replies in a ring", lambda: figures(guest)["received_bytes"] > enough)
-
     pair.serve(5003, "chat", "serve")
     pair.start(guest, "chat", "ping", pair.far.address["ipv4"], 50_000, 10**9)
-    await_replies(MB)
+    await_above(guest, "received_bytes", figures(guest)["received_bytes"] + MB)
     before = pair.bridged_bytes()
-    await_replies(2 * MB)
+    await_above(guest, "received_bytes", figures(guest)["received_bytes"] + 2 * MB)
     assert pair.bridged_bytes() - before < 50_000
     pair.deny()
+    before = pair.bridged_bytes()
     wait_for("data over TCP", lambda: pair.bridged_bytes() - before > 2 * MB)
 
 
