@@ -45,3 +45,4 @@ lint:
 -include tests/unit/unit.mk
 -include tests/bench/bench.mk
 -include tests/soak/soak.mk
+-include tests/compare/compare.mk
