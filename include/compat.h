@@ -37,6 +37,11 @@
 #define ACCEPT_ARGUMENTS flags, kern
 #endif
 
+#ifndef HAVE_HRTIMER_SETUP
+#define hrtimer_setup(timer, callback, clock, mode) \
+	(hrtimer_init(timer, clock, mode), (void)((timer)->function = (callback)))
+#endif
+
 #ifndef HAVE_TIMER_DELETE
 #define timer_delete del_timer
 #define timer_delete_sync del_timer_sync

@@ -15,8 +15,15 @@ X(REWRITTEN_ACKS, rewritten_acks, "Guest packets whose ACK number, window or opt
 X(RELAYED_ACKS, relayed_acks, "Sender ACKs moved ahead of held data") \
 X(LOCAL_RETRANSMITS, local_retransmits, "Held packets sent to a guest again") \
 X(WINDOW_PROBES, window_probes, "Probes sent to a guest that is silent or has no window") \
+X(LOSS_PROBES, loss_probes, "Packets sent to learn whether a guest runs, or lacks data") \
 X(WINDOW_UPDATES, window_updates, "Guest ACKs let through to reopen the sender's window") \
 X(WINDOW_RETRACTIONS, window_retractions, "Windows taken back because nothing could be held") \
+X(LIMITED_WINDOWS, limited_windows, "Windows kept small by the guest's share of max_memory") \
+X(THINNED_ACKS, thinned_acks, "Early ACKs saved, because the next one covers their data") \
+X(CONGESTION_EVENTS, congestion_events, "Times that loss or ECN slowed delivery to a guest") \
+X(MTU_REDUCTIONS, mtu_reductions, "Times that delivery to a guest changed to smaller segments") \
+X(GUEST_WAITS, guest_waits, "Times that a guest was found to have waited for its CPU") \
+X(UNSEEN_BYTES, unseen_bytes, "Bytes that reached a guest without passing its port's hook") \
 X(DUPLICATE_SEGMENTS, duplicate_segments, "Retransmissions of data that was already held") \
 X(REORDERED_SEGMENTS, reordered_segments, "Segments held behind a gap") \
 X(SLICED_PACKETS, sliced_packets, "Parts of held packets copied to fit a window or ring") \
@@ -34,6 +41,7 @@ X(FORWARDED_BYTES, forwarded_bytes, "Orphaned bytes sent after a guest that left
 X(UNCONFIRMED_BYTES, unconfirmed_bytes, "Orphaned bytes sent on, with no way to see them arrive") \
 X(LOST_BYTES, lost_bytes, "Acknowledged bytes given up: the guest was gone or never answered") \
 X(REFUSED_BYTES, refused_bytes, "Acknowledged bytes whose connection the guest reset") \
+X(ABORTED_BYTES, aborted_bytes, "Acknowledged bytes left unread after the sender's reset") \
 X(ACK_DELAY_SAMPLES, ack_delay_samples, "Times that a guest's ACK delay was measured") \
 X(ACK_DELAY_US, ack_delay_us, "Sum of the measured ACK delays, in microseconds") \
 X(SLOW_ACK_SAMPLES, slow_ack_samples, "Measured ACK delays of 5 ms or more") \
@@ -56,6 +64,9 @@ X(PASS_GAP, pass_gap, "Packets passed: behind data that only the guest has") \
 X(PASS_NO_FLOW, pass_no_flow, "Packets passed: data for a flow that is not tracked") \
 X(PASS_UNKNOWN_SCALE, pass_unknown_scale, "Packets passed: window scale not known yet") \
 X(PASS_NOT_SERVED, pass_not_served, "Packets passed: flow drained, observed or closed") \
+X(PASS_PROMPT, pass_prompt, "Packets passed: the guest answers promptly") \
+X(PASS_FORWARDED, pass_forwarded, "Packets passed: the guest only forwards the flow") \
+X(PASS_DIVERTED, pass_diverted, "Packets passed: the guest's answers bypass its port's hook") \
 X(PASS_BUF_SIZE, pass_buf_size, "Packets passed: the flow holds buf_size already") \
 X(PASS_MEMORY_LIMIT, pass_memory_limit, "Packets passed: the guest's share of max_memory is used") \
 X(PASS_FLOW_LIMIT, pass_flow_limit, "Packets passed: the guest's share of max_flows is used") \
