@@ -6,6 +6,7 @@ import errno
 import re
 import socket
 import struct
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,14 @@ MANUAL = Path(__file__).parents[2] / "docs/pvtcp.md"
 
 def drop_at(namespace, match):
     namespace.nft(chain("inet", "input", f"{match} drop"))
+
+
+@contextmanager
+def losing_all_data(namespace):
+    """A transfer that starts in this block outlasts it, with its timers running."""
+    namespace.nft(chain("ip", "input", "meta length > 900 drop"))
+    yield
+    namespace.nft("delete table ip test")
 
 
 def set_knob(name, value):
@@ -89,9 +98,10 @@ def test_loading_and_unloading_under_lossy_traffic(net, sender, counters):
     options = {"bytes": 3000, "parallel": 4, "trials": 5, "connection": "reused", "gap": 0}
     drop_at(net.client, "meta length > 900 numgen inc mod 2 == 0")
     for _ in range(4):
-        transfer = sender.connect(net.client.address, **options).go()
-        module.unload("pvtcp")
-        load()
+        with losing_all_data(net.client):
+            transfer = sender.connect(net.client.address, **options).go()
+            module.unload("pvtcp")
+            load()
         transfer.finish()
     sender.connect(net.client.address, **options).finish()
     assert postponed(counters()) > 0
@@ -101,9 +111,10 @@ def test_a_cpu_may_go_and_come(net, sender):
     online = Path("/sys/devices/system/cpu/cpu1/online")
     if not online.exists():
         pytest.skip("only the debug kernel runs with a second CPU")
-    transfer = sender.connect(net.client.address, bytes=3_000_000).go()
-    online.write_text("0")
-    online.write_text("1")
+    with losing_all_data(net.client):
+        transfer = sender.connect(net.client.address, bytes=3_000_000).go()
+        online.write_text("0")
+        online.write_text("1")
     transfer.finish()
 
 

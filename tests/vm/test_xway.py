@@ -4,12 +4,15 @@ counter counts both ends. tests/hypervisor has real Xen."""
 
 import errno
 import fcntl
+import hashlib
 import json
 import random
 import re
 import socket
 import struct
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -49,6 +52,9 @@ class Xway(Namespace):
     def await_figures(self, **wanted):
         system.wait_until(lambda: wanted.items() <= self.figures().items(), wanted)
 
+    def await_above(self, name, level):
+        system.wait_until(lambda: self.figures()[name] > level, f"{name} above {level}")
+
     def await_idle(self):
         self.set("xway/enable", 0)
         self.await_figures(channels=0, granted_pages=0, mapped_pages=0)
@@ -66,7 +72,8 @@ class Xway(Namespace):
             client = self.enter_context(socket.create_connection(listener.getsockname()))
             server = self.enter_context(listener.accept()[0])
         for end in client, server:
-            end.setsockopt(socket.SOL_SOCKET, socket.SO_RCVTIMEO, struct.pack("ll", 90, 0))
+            for timeout in socket.SO_RCVTIMEO, socket.SO_SNDTIMEO:
+                end.setsockopt(socket.SOL_SOCKET, timeout, struct.pack("ll", 90, 0))
         return client, server
 
     def open_channel(self):
@@ -104,20 +111,46 @@ def test_sockets_behave_as_over_tcp(xway, role, address):
     assert run("any") == expected
 
 
+def write_until(stop, end, seed):
+    """Returns the hash of what was written."""
+    written, noise = hashlib.md5(), random.Random(seed)
+    while not stop.is_set():
+        data = noise.randbytes(noise.randint(1, 1 << noise.randint(0, 16)))
+        end.sendall(data)
+        written.update(data)
+    end.sendall(b"the end")
+    written.update(b"the end")
+    end.shutdown(socket.SHUT_WR)
+    return written.digest()
+
+
+def read_all(end):
+    read = hashlib.md5()
+    while data := end.recv(1 << 16):
+        read.update(data)
+    return read.digest()
+
+
 def test_streams_survive_any_number_of_fall_backs(xway):
+    """The streams last until their fall-back has been counted, however fast the machine is."""
     xway.set("xway/ring_size", 16384)
-    assert xway.start("xfer", "serve").stdout.readline()
-    options = "--bytes=1M", "--reverse=1M", "--parallel=3", "--trials=4", "--gap=0"
-    client = xway.start("xfer", "send", IPV4, "--random-writes", *options)
-    while client.poll() is None:
-        xway.restart()
-        sent = xway.figures()["sent_bytes"]
-        system.wait_until(
-            lambda sent=sent: client.poll() is not None or xway.figures()["sent_bytes"] > sent,
-            "data in a ring",
-        )
-    assert client.returncode == 0
-    assert xway.figures()["fallback_request"] > 0
+    for seed in range(4):
+        ends = [end for _ in range(3) for end in xway.open_channel()]
+        before, stop = xway.figures(), threading.Event()
+        with ThreadPoolExecutor(2 * len(ends)) as pool:
+            try:
+                read = [pool.submit(read_all, end) for end in ends]
+                written = [
+                    pool.submit(write_until, stop, end, f"{seed} {n}") for n, end in enumerate(ends)
+                ]
+                xway.await_above("received_bytes", before["received_bytes"])
+                xway.restart()
+                xway.await_above("fallback_request", before["fallback_request"] + 2)
+            finally:
+                stop.set()
+        for n, stream in enumerate(written):
+            assert stream.result() == read[n ^ 1].result()
+        xway.await_figures(channels=0)
 
 
 def test_unread_data_outlives_its_channel(xway):
