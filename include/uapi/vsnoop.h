@@ -62,7 +62,7 @@ enum {
 	VSNOOP_A_VALUE_PAD,
 	VSNOOP_A_VALUE_NAME,	/* string */
 	VSNOOP_A_VALUE_NUMBER,	/* u64 */
-	VSNOOP_A_VALUE_WORD,	/* string, in place of the number of a knob such as mode */
+	VSNOOP_A_VALUE_WORD,	/* string, in place of a knob's number: a mode, or "inherit" */
 	VSNOOP_A_VALUE_MIN,	/* u64, of a knob */
 	VSNOOP_A_VALUE_MAX,	/* u64, of a knob */
 	VSNOOP_A_VALUE_SCOPE,	/* u32, of a setting */

@@ -176,7 +176,7 @@ struct vs_flow *vs_flow_lock(struct vs_port *port, const struct vs_key *key)
 void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy)
 {
 	policy->now = jiffies64_to_msecs(get_jiffies_64());
-	policy->buf_size = READ_ONCE(flow->port->bridge->conf.buf_size);
+	policy->buf_size = vs_port_knob(flow->port, buf_size);
 	policy->idle_timeout = READ_ONCE(vs_host.idle_timeout) * MSEC_PER_SEC;
 	policy->serve = READ_ONCE(flow->port->serve);
 }

@@ -19,12 +19,16 @@ static struct genl_family family;
 
 static int put_knob(struct sk_buff *skb, const struct vs_knob *knob, unsigned long value)
 {
+	const char *word = vs_knob_word(knob, value);
 	struct nlattr *nest;
 
-	if (!knob->words)
+	if (!word)
 		return vs_put_knob(skb, knob->name, value, knob->min, knob->max);
 	nest = vs_start_value(skb, VSNOOP_A_KNOB, knob->name);
-	if (!nest || nla_put_string(skb, VSNOOP_A_VALUE_WORD, knob->words[value]))
+	if (!nest || nla_put_string(skb, VSNOOP_A_VALUE_WORD, word))
+		return -EMSGSIZE;
+	if (knob->inherits && (vs_put_u64(skb, VSNOOP_A_VALUE_MIN, knob->min) ||
+			       vs_put_u64(skb, VSNOOP_A_VALUE_MAX, knob->max)))
 		return -EMSGSIZE;
 	nla_nest_end(skb, nest);
 	return 0;
@@ -131,6 +135,38 @@ static s64 find_next(struct net *net, s64 from, struct vs_target *target)
 		}
 	}
 	return best == S64_MAX ? -1 : best;
+}
+
+static size_t value_size(const char *name, int numbers)
+{
+	return nla_total_size(nla_total_size(strlen(name) + 1) +
+			      numbers * nla_total_size_64bit(sizeof(u64)));
+}
+
+/*
+ * A dump's first buffer may be as small as a page less the skb's overhead,
+ * which the counters nearly fill. Ask for room for the largest message.
+ */
+static int start_targets(struct netlink_callback *cb)
+{
+	/* For the names, flags and numbers that are not nests. */
+	size_t size = 256, knobs = 0;
+	const struct vs_knob *knob;
+	int i;
+
+	for (i = 0; i < VS_NR_GAUGES; i++)
+		size += value_size(vs_gauge_names[i], 1);
+	for (i = 0; i < VS_NR_COUNTERS; i++)
+		size += value_size(vs_counter_names[i], 1);
+	for (i = VS_SCOPE_HOST; i <= VS_SCOPE_PORT; i++) {
+		size_t sum = 0;
+
+		vs_for_each_knob(knob, i)
+			sum += value_size(knob->name, 3);
+		knobs = max(knobs, sum);
+	}
+	cb->min_dump_alloc = nlmsg_total_size(genlmsg_total_size(size + knobs));
+	return 0;
 }
 
 static int dump_targets(struct sk_buff *skb, struct netlink_callback *cb)
@@ -241,19 +277,13 @@ static bool read_value(struct nlattr **attrs, const struct vs_knob *knob, unsign
 {
 	const struct nlattr *number = attrs[VSNOOP_A_VALUE_NUMBER];
 	const struct nlattr *word = attrs[VSNOOP_A_VALUE_WORD];
-	int index;
 
-	if (!knob->words) {
-		if (!number || word)
-			return false;
-		*value = nla_get_u64(number);
-		return *value == nla_get_u64(number) && vs_knob_accepts(knob, *value);
-	}
-	if (!word || number)
+	if (!number == !word)
 		return false;
-	index = match_string(knob->words, knob->max + 1, nla_data(word));
-	*value = index;
-	return index >= 0;
+	if (word)
+		return vs_knob_parse_word(knob, nla_data(word), value);
+	*value = nla_get_u64(number);
+	return *value == nla_get_u64(number) && vs_knob_accepts(knob, *value);
 }
 
 static int take_setting(struct genl_info *info, const struct nlattr *setting, bool apply)
@@ -315,6 +345,7 @@ static int set_knobs(struct sk_buff *skb, struct genl_info *info)
 static const struct genl_ops ops[] = {
 	{
 		.cmd = VSNOOP_CMD_GET,
+		.start = start_targets,
 		.dumpit = dump_targets,
 	}, {
 		.cmd = VSNOOP_CMD_SET,

@@ -105,7 +105,7 @@ bool vs_port_update(struct vs_port *port)
 		return true;
 
 	draining = conf->drain || port->conf.drain || vs_host.drain;
-	set_policy(port, wanted && !conf->observe && !draining);
+	set_policy(port, wanted && !vs_port_knob(port, observe) && !draining);
 	if (wanted)
 		return true;
 	if (atomic_long_read(&port->account.memory))
@@ -132,6 +132,7 @@ struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev)
 	}
 	port->dev = dev;
 	port->bridge = bridge;
+	vs_knob_port_defaults(&port->conf);
 	list_add_tail(&port->node, &bridge->ports);
 	vs_port_name(port);
 	return port;

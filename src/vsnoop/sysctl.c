@@ -63,13 +63,9 @@ static int wait_for_drain(const struct vs_sysctl *dir)
 
 static int parse(const struct vs_knob *knob, const char *text, unsigned long *value)
 {
-	int index;
-
-	if (!knob->words)
-		return kstrtoul(text, 10, value) || !vs_knob_accepts(knob, *value) ? -EINVAL : 0;
-	index = match_string(knob->words, knob->max + 1, text);
-	*value = index;
-	return index < 0 ? -EINVAL : 0;
+	if (vs_knob_parse_word(knob, text, value))
+		return 0;
+	return kstrtoul(text, 10, value) || !vs_knob_accepts(knob, *value) ? -EINVAL : 0;
 }
 
 static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, loff_t *ppos)
@@ -82,8 +78,10 @@ static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, 
 	int err;
 
 	if (!write) {
-		if (knob->words)
-			strscpy(text, knob->words[value], sizeof(text));
+		const char *word = vs_knob_word(knob, value);
+
+		if (word)
+			strscpy(text, word, sizeof(text));
 		else
 			snprintf(text, sizeof(text), "%lu", value);
 		return proc_dostring(&string, 0, buffer, lenp, ppos);

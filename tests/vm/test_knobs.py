@@ -16,12 +16,18 @@ from rig.tap import Tap
 BRIDGE_RANGES = {
     "conf/br0/enable": (0, 1),
     "conf/br0/observe": (0, 1),
+    "conf/br0/eager": (0, 1),
     "conf/br0/drain": (0, 1),
     "conf/br0/buf_size": (16384, 1 << 28),
     "conf/default/enable": (0, 1),
     "conf/default/observe": (0, 1),
     "conf/default/buf_size": (16384, 1 << 28),
+    "conf/default/eager": (0, 1),
     "port/tap0/drain": (0, 1),
+    "port/tap0/forwarded": (0, 1),
+    "port/tap0/buf_size": (16384, 1 << 28),
+    "port/tap0/observe": (0, 1),
+    "port/tap0/eager": (0, 1),
 }
 HOST_RANGES = {
     "max_flows": (1, 1 << 24),
@@ -29,6 +35,7 @@ HOST_RANGES = {
     "drain_timeout": (0, 3600),
     "orphan_timeout": (1, 86400),
     "idle_timeout": (1, 604800),
+    "give_up_timeout": (1, 604800),
 }
 
 
@@ -63,6 +70,36 @@ def test_mode_takes_only_its_three_words(bridge):
             with fails_with(errno.EINVAL):
                 bridge.set("port/tap0/mode", bad)
             assert bridge.host.get("vsnoop/port/tap0/mode") == good
+
+
+def test_only_a_ports_overrides_take_the_word_inherit(host):
+    host.ip("link add br0 type bridge", "link add port master br0 type veth")
+    for knob, value in (("buf_size", 50000), ("observe", 1), ("eager", 1)):
+        path = f"vsnoop/port/port/{knob}"
+        assert host.get(path) == "inherit"
+        host.set(path, value)
+        for bad in (2**64 - 1, "inheri", "inherits", "auto"):
+            with fails_with(errno.EINVAL):
+                host.set(path, bad)
+        assert host.get(path) == str(value)
+        host.set(path, "inherit")
+        assert host.get(path) == "inherit"
+    for knob in ("conf/br0/eager", "conf/default/buf_size", "port/port/forwarded", "port/port/mode"):
+        with fails_with(errno.EINVAL):
+            host.set(f"vsnoop/{knob}", "inherit")
+
+
+@pytest.mark.parametrize(
+    ("of_bridge", "of_port", "served"),
+    [(0, "inherit", True), (1, "inherit", False), (0, 1, False), (1, 0, True)],
+)
+def test_a_ports_observe_overrides_its_bridges(bridge, of_bridge, of_port, served):
+    bridge.set("port/tap0/eager", 1)
+    bridge.set("conf/br0/observe", of_bridge)
+    bridge.set("port/tap0/observe", of_port)
+    conn = bridge.connect()
+    assert bool(conn.send(0, 1000)) == served
+    conn.ack(1000)
 
 
 def test_defaults_are_off_and_follow_the_ram(own, host):
