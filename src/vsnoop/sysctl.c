@@ -38,13 +38,30 @@ static int lock(const struct vs_sysctl *dir)
 	return 0;
 }
 
+/* A port with its own observe=0 stays served when its bridge is observed, and is not waited for. */
+static bool still_holds(const struct vs_target *target, const struct vs_knob *knob)
+{
+	struct vs_target one = { .scope = VS_SCOPE_PORT };
+	bool exempt = false, holds = false;
+
+	if (target->scope != VS_SCOPE_BRIDGE || strcmp(knob->name, "observe"))
+		return vs_report_held(target);
+	list_for_each_entry(one.port, &target->bridge->ports, node) {
+		if (one.port->conf.observe)
+			holds = holds || vs_report_held(&one);
+		else
+			exempt = true;
+	}
+	return exempt ? holds : vs_report_held(target);
+}
+
 /* Called with RTNL, and returns without it. */
-static int wait_for_drain(const struct vs_sysctl *dir)
+static int wait_for_drain(const struct vs_sysctl *dir, const struct vs_knob *knob)
 {
 	unsigned long deadline = jiffies + vs_host.drain_timeout * HZ;
 	int err = 0;
 
-	while (vs_report_held(&dir->target)) {
+	while (still_holds(&dir->target, knob)) {
 		if (time_after_eq(jiffies, deadline)) {
 			vs_report_blockers(&dir->target);
 			err = -EBUSY;
@@ -99,7 +116,7 @@ static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, 
 		return err;
 
 	if (vs_knob_set(&dir->target, knob, value))
-		return wait_for_drain(dir);
+		return wait_for_drain(dir, knob);
 	rtnl_unlock();
 	return 0;
 }

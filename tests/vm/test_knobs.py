@@ -84,7 +84,7 @@ def test_only_a_ports_overrides_take_the_word_inherit(host):
         assert host.get(path) == str(value)
         host.set(path, "inherit")
         assert host.get(path) == "inherit"
-    for knob in ("conf/br0/eager", "conf/default/buf_size", "port/port/forwarded", "port/port/mode"):
+    for knob in "conf/br0/eager", "conf/default/buf_size", "port/port/forwarded", "port/port/mode":
         with fails_with(errno.EINVAL):
             host.set(f"vsnoop/{knob}", "inherit")
 
@@ -100,6 +100,27 @@ def test_a_ports_observe_overrides_its_bridges(bridge, of_bridge, of_port, serve
     conn = bridge.connect()
     assert bool(conn.send(0, 1000)) == served
     conn.ack(1000)
+
+
+@pytest.mark.parametrize(("of_bridge", "of_port"), [(0, 1), (1, "inherit")])
+def test_a_write_that_leaves_a_port_observed_drains_it(bridge, begin_drain, of_bridge, of_port):
+    bridge.set("port/tap0/eager", 1)
+    bridge.set("port/tap0/observe", 0)
+    conn = bridge.connect()
+    conn.send(0, 1000)
+    bridge.set("conf/br0/observe", of_bridge)
+    assert module.stat("held_bytes") == 1000
+    begin_drain(bridge.host, "port/tap0/observe", of_port)
+    conn.deliver(1000)
+    assert conn.send(1000, 1000) == []
+
+
+def test_a_ports_buf_size_overrides_its_bridges(bridge):
+    bridge.set("port/tap0/eager", 1)
+    bridge.set("port/tap0/buf_size", 16384)
+    conn = bridge.connect()
+    conn.stream(0, 40_000)
+    assert 0 < module.stat("held_bytes") <= 16384
 
 
 def test_defaults_are_off_and_follow_the_ram(own, host):
