@@ -46,12 +46,13 @@ enum {
 	VSNOOP_A_BACKEND,	/* string, a port's ring shim */
 	VSNOOP_A_GUEST,		/* flag, the port's mode and kind make it a guest's */
 	VSNOOP_A_TRACKED,	/* flag, the port's flows are followed */
-	VSNOOP_A_SERVED,	/* flag, the port's data is acknowledged early */
+	VSNOOP_A_SERVED,	/* flag, the port's data may be acknowledged early */
 	VSNOOP_A_HOLDING,	/* flag, data is held, orphans included: not drained yet */
 	VSNOOP_A_KNOB,		/* nest of VSNOOP_A_VALUE_*, repeated */
 	VSNOOP_A_GAUGE,		/* likewise */
 	VSNOOP_A_COUNTER,	/* likewise */
 	VSNOOP_A_SETTING,	/* likewise, in requests */
+	VSNOOP_A_LATE,		/* flag, the port's guest has just waited for its CPU */
 	__VSNOOP_A_MAX
 };
 
@@ -89,6 +90,7 @@ enum {
 	VSNOOP_A_FLOW_RING_USED,	/* u32, in the back end's unit */
 	VSNOOP_A_FLOW_RING_SIZE,	/* u32, likewise */
 	VSNOOP_A_FLOW_BACKEND,		/* string */
+	VSNOOP_A_FLOW_REASON,		/* string, the counter that says why its data passes */
 	__VSNOOP_A_FLOW_MAX
 };
 

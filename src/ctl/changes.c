@@ -36,16 +36,30 @@ char *changes_add(struct changes *changes, const struct object *object,
 	return error;
 }
 
-/* Does it allow more traffic to be served? */
-static bool opens(const struct setting *setting)
+/* What a setting does to the traffic that is served. Settings are applied in this order. */
+enum effect { SERVES_LESS, DEPENDS, SERVES_MORE };
+
+static enum effect effect_of(const struct setting *setting)
 {
 	const char *name = setting->knob->name;
 
+	if (same(setting->word, "auto") || same(setting->word, INHERIT))
+		return DEPENDS;
 	if (setting->word)
-		return same(setting->word, "on");
-	if (same(name, "enable"))
-		return setting->number;
-	return (same(name, "observe") || same(name, "drain")) && !setting->number;
+		return same(setting->word, "on") ? SERVES_MORE : SERVES_LESS;
+	if (same(name, "enable") || same(name, "eager") || same(name, "forwarded"))
+		return setting->number ? SERVES_MORE : SERVES_LESS;
+	if (same(name, "observe") || same(name, "drain"))
+		return setting->number ? SERVES_LESS : SERVES_MORE;
+	return SERVES_LESS;
+}
+
+static bool may_drain(const struct setting *setting)
+{
+	const char *name = setting->knob->name;
+
+	return effect_of(setting) != SERVES_MORE && (same(name, "enable") || same(name, "mode") ||
+						     same(name, "observe") || same(name, "drain"));
 }
 
 static void put_change(struct nlmsghdr *request, const struct change *change)
@@ -96,11 +110,11 @@ static bool send_to(enum module module, const struct changes *changes)
 	if (!count)
 		return true;
 	request = genl_request(module_family(module), VSNOOP_CMD_SET, 0, count * SETTING_ROOM);
-	/* What closes goes first, so that nothing is served in passing. */
-	for (int opening = 0; opening <= 1; opening++)
+	/* Apply disabling changes first, so that no port is served briefly. */
+	for (enum effect effect = SERVES_LESS; effect <= SERVES_MORE; effect++)
 		for (size_t i = 0; i < changes->count; i++)
 			if (changes->all[i].setting.knob->module == module &&
-			    opens(&changes->all[i].setting) == opening)
+			    effect_of(&changes->all[i].setting) == effect)
 				put_change(request, &changes->all[i]);
 	error = nl_talk(NETLINK_GENERIC, request, on_sums, &sums, &reason);
 	if (!error || error == -ENODEV)
@@ -198,10 +212,8 @@ int changes_await(const struct changes *changes, struct state *state)
 		object->chosen = false;
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct object *object = changes->all[i].object;
-		const struct setting *setting = &changes->all[i].setting;
 
-		if (object->ifindex && setting->knob->module == MODULE_VSNOOP &&
-		    setting->knob->kind != KNOB_NUMBER && !opens(setting))
+		if (object->ifindex && may_drain(&changes->all[i].setting))
 			state_find(state, object->scope, object->ifindex)->chosen = true;
 	}
 	return await_drained(state, WAIT_IF_DRAINING) ? EXIT_SUCCESS : EXIT_UNDRAINED;

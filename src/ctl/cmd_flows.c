@@ -88,6 +88,7 @@ static void json_flow(const struct flow *flow, const char *domain)
 	json_string("backend", flow->backend);
 	json_number("ring_used", flow->ring_used);
 	json_number("ring_size", flow->ring_size);
+	json_string("reason", flow->reason);
 	json_end();
 }
 
@@ -100,12 +101,13 @@ static void add_flow(struct table *table, const struct flow *flow, const char *d
 	table_add_coloured(table, same(flow->state, "ACTIVE") ? GREEN : PLAIN, flow->state);
 	table_take(table, unit_rounded(UNIT_BYTES, flow->held));
 	table_take(table, unit_rounded(UNIT_BYTES, flow->rcv_win));
+	table_add(table, flow->reason);
 }
 
 int cmd_flows(void)
 {
 	static const char *const headings[] = {
-		"GUEST", "PORT", "SENDER", "RECEIVER", "STATE", ">HELD", ">RCV_WIN", NULL
+		"GUEST", "PORT", "SENDER", "RECEIVER", "STATE", ">HELD", ">RCV_WIN", "REASON", NULL
 	};
 	struct prefix prefix = options.address ? parse_prefix(options.address) : (struct prefix){};
 	struct table table = { headings };

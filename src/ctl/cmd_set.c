@@ -105,8 +105,21 @@ static void mention_obstacles(void)
 		if (object->bridge && !value_of(&state_bridge_of(&state, object)->knobs, "enable"))
 			warn("%s is served only once its bridge %s is enabled too", object->name,
 			     object->bridge);
+		else if (object->bridge && !options.observe &&
+			 is_switched_on(&state, object, "observe"))
+			warn("%s is only observed, as its bridge %s is; set its observe=no",
+			     object->name, object->bridge);
 	}
 	state_free(&state);
+}
+
+/* Has one of the chosen ports its own observe=yes? */
+static bool observes_by_itself(const struct job *job)
+{
+	for_each_object(port, &job->state)
+		if (port->chosen && value_of(&port->knobs, "observe"))
+			return true;
+	return false;
 }
 
 static int switch_targets(bool on)
@@ -121,10 +134,12 @@ static int switch_targets(bool on)
 			assign(&job, subject, "enable", on ? "yes" : "no");
 			if (on)
 				assign(&job, subject, "observe", options.observe ? "yes" : "no");
-		} else if (options.observe) {
-			fail(EXIT_USAGE, "--observe is for bridges, and %s is not one", *name);
 		} else {
 			assign(&job, subject, "mode", on ? "on" : "off");
+			if (options.observe)
+				assign(&job, subject, "observe", "yes");
+			else if (on && observes_by_itself(&job))
+				assign(&job, subject, "observe", "no");
 		}
 	}
 	return finish(&job);

@@ -15,6 +15,19 @@ static void json_knobs(const struct object *object)
 	json_end();
 }
 
+/* The knobs that a port may take from its bridge, with the values that apply. */
+static void json_in_force(const struct state *state, const struct object *port)
+{
+	json_object("in_force");
+	for (const struct knob *knob = knob_next(NULL); knob; knob = knob_next(knob)) {
+		const struct value *value = knob_in_force(state, port, knob->name);
+
+		if (knob->inherits && value)
+			setting_json(knob->name, &(struct setting){ knob, value->number });
+	}
+	json_end();
+}
+
 static void json_devices(const char *key, const struct state *state, enum vsnoop_scope scope)
 {
 	json_array(key);
@@ -29,6 +42,8 @@ static void json_devices(const char *key, const struct state *state, enum vsnoop
 			json_string("backend", object->backend);
 			json_values("gauges", &object->gauges);
 			json_traffic(&traffic);
+			json_bool("late", object->late);
+			json_in_force(state, object);
 		} else {
 			json_string("name", object->name);
 		}
@@ -73,6 +88,7 @@ static void print_host(const struct state *state)
 
 static void add_bridge(struct table *table, const struct state *state, const struct object *bridge)
 {
+	const struct value *eager = value_find(&bridge->knobs, "eager");
 	size_t guests = 0;
 
 	for_each_object(port, state)
@@ -81,6 +97,25 @@ static void add_bridge(struct table *table, const struct state *state, const str
 	table_add_condition(table, condition_of(state, bridge));
 	table_take(table, unit_rounded(UNIT_BYTES, value_of(&bridge->knobs, "buf_size")));
 	table_take(table, format("%zu", guests));
+	table_add(table, !eager ? NULL : eager->number ? "yes" : "no");
+}
+
+/* What the port has been given in place of its bridge's values, or NULL. */
+static char *own_knobs(const struct object *port)
+{
+	char *list = NULL;
+
+	for (const struct knob *knob = knob_next(NULL); knob; knob = knob_next(knob)) {
+		const struct value *own = port_override(port, knob->name);
+		scoped_char *value = NULL, *start = NULL;
+
+		if (!own || !(knob->inherits || (same(knob->name, "forwarded") && own->number)))
+			continue;
+		start = list;
+		value = setting_text(&(struct setting){ knob, own->number });
+		list = format("%s%s%s=%s", start ?: "", start ? "," : "", knob->name, value);
+	}
+	return list;
 }
 
 static void add_port(struct table *table, const struct state *state, const struct object *port)
@@ -92,6 +127,12 @@ static void add_port(struct table *table, const struct state *state, const struc
 	table_add(table, port->bridge);
 	table_add_condition(table, condition_of(state, port));
 	table_add_traffic(table, port, &traffic);
+	/* A module without guest_waits cannot tell. */
+	if (port->tracked && value_find(&port->counters, "guest_waits"))
+		table_add(table, port->late ? "yes" : "no");
+	else
+		table_add(table, NULL);
+	table_take(table, own_knobs(port));
 }
 
 /* An uplink, or a container's port, shows only when it is asked for. */
@@ -104,10 +145,10 @@ static bool is_of_interest(const struct object *port)
 static void print_tables(const struct state *state)
 {
 	static const char *const bridge_headings[] = {
-		"BRIDGE", "STATE", ">BUF_SIZE", ">GUEST_PORTS", NULL
+		"BRIDGE", "STATE", ">BUF_SIZE", ">GUEST_PORTS", "EAGER", NULL
 	};
 	static const char *const port_headings[] = {
-		"GUEST", "PORT", "BRIDGE", "STATE", TRAFFIC_HEADINGS, NULL
+		"GUEST", "PORT", "BRIDGE", "STATE", TRAFFIC_HEADINGS, "LATE", "OWN_KNOBS", NULL
 	};
 	struct table tables[] = { { bridge_headings }, { port_headings } };
 

@@ -53,14 +53,16 @@ _vsnoopctl() {
 		prev=${cur%%=*} cur=${cur#*=}
 		case $prev in
 		mode) _vsnoopctl_words auto on off ;;
-		enable | observe | uplink) _vsnoopctl_words yes no ;;
+		enable | forwarded | uplink) _vsnoopctl_words yes no ;;
+		observe | eager) _vsnoopctl_words yes no inherit ;;
+		buf_size) _vsnoopctl_words inherit ;;
 		esac
 	elif [[ $command =~ ^(set|bandwidth)$ ]]; then
 		if [[ $prev == "$command" || $prev == -* ]]; then
 			_vsnoopctl_targets "$1"
 		fi
-		[[ $command != set ]] || _vsnoopctl_words {enable,observe,buf_size,mode}= \
-			max_{flows,memory}= {drain,orphan,idle}_timeout=
+		[[ $command != set ]] || _vsnoopctl_words {enable,observe,eager,buf_size}= \
+			{mode,forwarded}= max_{flows,memory}= {drain,orphan,idle,give_up}_timeout=
 		_vsnoopctl_words {uplink,capacity,{host,min,max}_rate}=
 		[[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace 2> /dev/null
 	elif [[ ! $command =~ ^(apply|doctor|pvtcp|xway)$ ]]; then

@@ -4,6 +4,7 @@
 #define CTL_DOCTOR_H
 
 #include "config.h"
+#include "flows.h"
 #include "state.h"
 
 enum level {
@@ -17,6 +18,8 @@ __printf(5, 6) void finding(enum level level, const char *check, const char *sub
 			    const char *fix, const char *format, ...);
 
 void check_absent_module(void);
+void check_host_counters(const struct object *host);
+void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
 void check_links(const struct links *links);
 void check_state(const struct state *state, const struct config *config);
 

@@ -3,17 +3,12 @@
 #include <ctype.h>
 
 #include "doctor.h"
-#include "explain.h"
 #include "summary.h"
 
 /* Fewer ACK delays than this say little. */
 #define ENOUGH_SAMPLES 20
 /* A guest whose slow ACKs make up this share is kept waiting for a CPU. */
 #define SLOW_SHARE 0.02
-/* A reason to pass is frequent if it may account for this share of a port's data. */
-#define FREQUENT_SHARE 0.05
-#define FREQUENT_PACKETS 10
-#define SEGMENT_BYTES 1448
 
 /* People paste these, so an odd name is quoted. */
 static char *command_for(const char *words, const char *name)
@@ -51,47 +46,24 @@ void check_links(const struct links *links)
 			"There is no Linux bridge in this network namespace.");
 }
 
-static bool is_frequent(const struct object *port, __u64 packets)
-{
-	return packets >= FREQUENT_PACKETS &&
-	       packets >= FREQUENT_SHARE * value_of(&port->counters, "data_bytes") / SEGMENT_BYTES;
-}
-
-/* The host answers for bytes, since they are lost when their port has gone. */
-static void check_counters(const struct object *object, const char *label)
-{
-	bool is_port = object->scope == VSNOOP_SCOPE_PORT;
-
-	for (size_t i = 0; i < object->counters.count; i++) {
-		const struct value *counter = &object->counters.all[i];
-		struct advice advice = advice_on(counter->name);
-
-		if (!counter->number || advice.concern == ROUTINE ||
-		    starts_with(counter->name, "pass_") != is_port)
-			continue;
-		if (advice.concern == IF_EVER || is_frequent(object, counter->number))
-			finding(WARNING, counter->name, object->name, advice.text,
-				"%s: %s is %llu. %s.", label, counter->name, counter->number,
-				meaning_of(counter->name));
-	}
-}
-
 static void judge_delays(const struct object *port, const char *label)
 {
-	scoped_char *enable = command_for("enable", port->bridge);
+	bool by_itself = port_override(port, "observe");
+	scoped_char *enable = command_for("enable", by_itself ? port->name : port->bridge);
+	const char *observed = by_itself ? "observed, by its own setting" : "observed";
 	struct traffic traffic = traffic_of(port, NULL);
 
 	if (traffic.samples < ENOUGH_SAMPLES)
 		finding(FINE, "too_few_samples", port->name, NULL,
-			"%s is observed, but has received too little to judge by.", label);
+			"%s is only %s, and has received too little to judge by.", label, observed);
 	else if (traffic.slow_share >= SLOW_SHARE)
 		finding(WARNING, "would_help", port->name, enable,
-			"%s is only observed, and vSnoop would help: %.0f%% of its ACKs are slow, and take %.0f ms on average.",
-			label, traffic.slow_share * 100, traffic.slow_delay_ms);
+			"%s is only %s, and vSnoop would help: %.0f%% of its ACKs are slow, and take %.0f ms on average.",
+			label, observed, traffic.slow_share * 100, traffic.slow_delay_ms);
 	else
 		finding(FINE, "would_not_help", port->name, NULL,
-			"%s answers in %.1f ms on average, so it has little to gain at this load.",
-			label, traffic.ack_delay_ms);
+			"%s is only %s. It answers in %.1f ms on average, so it has little to gain at this load.",
+			label, observed, traffic.ack_delay_ms);
 }
 
 static void check_drain(const struct object *object, const char *label)
@@ -103,11 +75,31 @@ static void check_drain(const struct object *object, const char *label)
 			"%s is drained, so nothing is acknowledged early.", label);
 }
 
-static void check_port(const struct state *state, const struct object *port)
+/* A small share of early ACKs is no fault if the guest was prompt for the rest. */
+static void describe_service(const struct object *port, const char *label)
+{
+	bool was_prompt = value_of(&port->counters, "pass_prompt");
+	struct traffic traffic = traffic_of(port, NULL);
+
+	if (!traffic.bytes)
+		finding(FINE, "served", port->name, NULL,
+			"%s is served, and has received no TCP data yet.", label);
+	else if (was_prompt && !traffic.early_share)
+		finding(FINE, "served", port->name, NULL,
+			"%s is served. It answers promptly, so there is nothing to gain and its packets pass unchanged.",
+			label);
+	else
+		finding(FINE, "served", port->name, NULL,
+			"%s is served; %.0f%% of its data was acknowledged early.%s", label,
+			traffic.early_share * 100,
+			was_prompt ? " While it answers promptly there is nothing to gain." : "");
+}
+
+static void check_port(const struct state *state, const struct flows *flows,
+		       const struct object *port)
 {
 	scoped_char *enable = command_for("enable", port->name);
 	scoped_char *label = object_label(port);
-	struct traffic traffic = traffic_of(port, NULL);
 	enum condition condition = condition_of(state, port);
 
 	check_drain(port, label);
@@ -119,19 +111,17 @@ static void check_port(const struct state *state, const struct object *port)
 			"%s is down or has no carrier.", label);
 	else if (condition == OBSERVED)
 		judge_delays(port, label);
-	else if (condition == SERVED && traffic.bytes)
-		finding(FINE, "served", port->name, NULL,
-			"%s is served; %.0f%% of its data was acknowledged early.", label,
-			traffic.early_share * 100);
 	else if (condition == SERVED)
-		finding(FINE, "served", port->name, NULL,
-			"%s is served, and has received no TCP data yet.", label);
-	check_counters(port, label);
+		describe_service(port, label);
+	else if (condition == DRAINING && !value_of(&port->knobs, "drain"))
+		finding(FINE, "draining", port->name, NULL,
+			"%s is no longer served, and still takes what was held for it.", label);
+	check_port_counters(port, flows, label);
 }
 
 static void check_saved(const struct object *bridge, const struct config *config)
 {
-	const struct knob *enable = knob_find("enable");
+	const struct knob *enable = knob_find(VSNOOP_SCOPE_BRIDGE, "enable");
 	const struct setting *saved = config_lookup(config, enable, bridge->name, NULL);
 	bool observed = value_of(&bridge->knobs, "observe");
 	scoped_char *save = command_for("enable --save", bridge->name);
@@ -152,8 +142,8 @@ static size_t count_guests(const struct state *state, const struct object *objec
 }
 
 /* One bridge may be left out on purpose, while another is enabled. */
-static void check_bridge(const struct state *state, const struct object *bridge, bool any_enabled,
-			 const struct config *config)
+static void check_bridge(const struct state *state, const struct flows *flows,
+			 const struct object *bridge, bool any_enabled, const struct config *config)
 {
 	scoped_char *enable = command_for("enable --save", bridge->name);
 	size_t guests = count_guests(state, bridge);
@@ -175,20 +165,24 @@ static void check_bridge(const struct state *state, const struct object *bridge,
 		check_saved(bridge, config);
 	for_each_object(port, state)
 		if (object_covers(bridge, port))
-			check_port(state, port);
+			check_port(state, flows, port);
 }
 
 /* @config is NULL if it could not be read. */
 void check_state(const struct state *state, const struct config *config)
 {
+	struct flows flows = {};
 	bool any_enabled = false;
 
+	/* Only root may list them. For others, the counters say nearly as much. */
+	flows_try_load(&flows);
 	check_drain(state_host(state), "The host");
-	check_counters(state_host(state), "The host");
+	check_host_counters(state_host(state));
 	for_each_object(bridge, state)
 		if (bridge->scope == VSNOOP_SCOPE_BRIDGE)
 			any_enabled |= value_of(&bridge->knobs, "enable");
 	for_each_object(bridge, state)
 		if (bridge->scope == VSNOOP_SCOPE_BRIDGE)
-			check_bridge(state, bridge, any_enabled, config);
+			check_bridge(state, &flows, bridge, any_enabled, config);
+	flows_free(&flows);
 }

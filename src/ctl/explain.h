@@ -8,6 +8,7 @@
 /* When a counter is worth a word from `doctor`. */
 enum concern {
 	ROUTINE,
+	WORTH_A_NOTE,	/* is named, but is no fault */
 	IF_FREQUENT,
 	IF_EVER,
 };
@@ -15,6 +16,7 @@ enum concern {
 struct advice {
 	const char *text;
 	enum concern concern;
+	bool of_host;	/* also counted for flows whose port has gone */
 };
 
 const char *meaning_of(const char *name);

@@ -30,6 +30,7 @@ static void on_flow(const struct nlmsghdr *reply, void *context)
 	flow->port = copy(nl_string(at[VSNOOP_A_FLOW_PORT]));
 	flow->backend = copy(nl_string(at[VSNOOP_A_FLOW_BACKEND]));
 	flow->state = copy(nl_string(at[VSNOOP_A_FLOW_STATE]) ?: "");
+	flow->reason = copy(nl_string(at[VSNOOP_A_FLOW_REASON]));
 	flow->sender = endpoint_read(at[VSNOOP_A_FLOW_SENDER_ADDR], at[VSNOOP_A_FLOW_SENDER_PORT]);
 	flow->guest = endpoint_read(at[VSNOOP_A_FLOW_GUEST_ADDR], at[VSNOOP_A_FLOW_GUEST_PORT]);
 	flow->vlan = nl_number(at[VSNOOP_A_FLOW_VLAN]);
@@ -55,13 +56,19 @@ static int by_port_and_ends(const void *first, const void *second)
 	       compare_endpoints(&a->guest, &b->guest) ?: compare_endpoints(&a->sender, &b->sender);
 }
 
-void flows_load(struct flows *flows)
+/* Returns 0 or a negative errno. The flows are in no order. */
+int flows_try_load(struct flows *flows)
 {
 	struct nlmsghdr *request;
-	int error;
 
 	request = genl_request(module_family(MODULE_VSNOOP), VSNOOP_CMD_GET_FLOWS, NLM_F_DUMP, 0);
-	error = nl_talk(NETLINK_GENERIC, request, on_flow, flows, NULL);
+	return nl_talk(NETLINK_GENERIC, request, on_flow, flows, NULL);
+}
+
+void flows_load(struct flows *flows)
+{
+	int error = flows_try_load(flows);
+
 	if (error)
 		module_refused(MODULE_VSNOOP, error, "list the flows");
 	if (flows->count)
@@ -75,6 +82,7 @@ void flows_free(struct flows *flows)
 		free(flows->all[i].port);
 		free(flows->all[i].backend);
 		free(flows->all[i].state);
+		free(flows->all[i].reason);
 	}
 	free(flows->all);
 }

@@ -13,12 +13,16 @@ struct endpoint {
 	unsigned int port;
 };
 
-/* @port and @backend are NULL while the flow has lost its port. */
+/*
+ * @port and @backend are NULL while the flow has lost its port. @reason names the
+ * counter that says why its data passes, and is NULL if that is acknowledged early.
+ */
 struct flow {
 	char *bridge;
 	char *port;
 	char *backend;
 	char *state;
+	char *reason;
 	struct endpoint sender;
 	struct endpoint guest;
 	unsigned int vlan;
@@ -35,6 +39,7 @@ struct flows {
 	size_t count;
 };
 
+int flows_try_load(struct flows *flows);
 void flows_load(struct flows *flows);
 void flows_free(struct flows *flows);
 struct endpoint endpoint_read(const struct nlattr *address, const struct nlattr *port);

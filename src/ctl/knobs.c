@@ -5,6 +5,7 @@
 #include "json.h"
 #include "knobs.h"
 
+#define BUF_SIZE_VALUES KNOB_NUMBER, UNIT_BYTES, 16 << 10, 256 << 20
 #define MAX_RATE 10000000000000
 #define RATE_KNOB(name, zero) { \
 	name, VSNOOP_SCOPE_PORT, KNOB_NUMBER, UNIT_BITS_PER_SECOND, 0, MAX_RATE, MODULE_MBFQ, zero \
@@ -13,13 +14,19 @@
 static const struct knob knobs[] = {
 	{ "enable", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
-	{ "buf_size", VSNOOP_SCOPE_BRIDGE, KNOB_NUMBER, UNIT_BYTES, 16 << 10, 256 << 20 },
+	{ "buf_size", VSNOOP_SCOPE_BRIDGE, BUF_SIZE_VALUES },
+	{ "eager", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
+	{ "observe", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
+	{ "buf_size", VSNOOP_SCOPE_PORT, BUF_SIZE_VALUES, .inherits = true },
+	{ "eager", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
+	{ "forwarded", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1 },
 	{ "mode", VSNOOP_SCOPE_PORT, KNOB_MODE },
 	{ "max_flows", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_COUNT, 1, 1 << 24 },
 	{ "max_memory", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_BYTES, 64 << 10, ULLONG_MAX },
 	{ "drain_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 0, 3600 },
 	{ "orphan_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 86400 },
 	{ "idle_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 604800 },
+	{ "give_up_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 604800 },
 	{ "uplink", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .module = MODULE_MBFQ },
 	RATE_KNOB("capacity", "auto"),
 	RATE_KNOB("host_rate", "auto"),
@@ -43,7 +50,8 @@ const char *scope_name(enum vsnoop_scope scope)
 	return names[scope];
 }
 
-const struct knob *knob_find(const char *name)
+/* If @scope has no knob of that name, the result is another scope's, or NULL. */
+const struct knob *knob_find(enum vsnoop_scope scope, const char *name)
 {
 	char *spelling = copy(name), *dash;
 	const struct knob *found = NULL;
@@ -51,7 +59,7 @@ const struct knob *knob_find(const char *name)
 	while ((dash = strchr(spelling, '-')))
 		*dash = '_';
 	for (size_t i = 0; i < ARRAY_SIZE(knobs); i++)
-		if (!strcasecmp(knobs[i].name, spelling))
+		if (!strcasecmp(knobs[i].name, spelling) && (!found || knobs[i].scope == scope))
 			found = &knobs[i];
 	free(spelling);
 	return found;
@@ -96,11 +104,18 @@ static bool parse_switch(const char *text, __u64 *value)
 
 static const char *parse_value(struct setting *setting, const char *text)
 {
+	bool inherits = setting->knob->inherits;
 	__u64 on;
 
+	if (!strcasecmp(text, INHERIT) && setting->knob->kind != KNOB_MODE) {
+		setting->word = INHERIT;
+		return inherits ? NULL : "is only for a port's or guest's buf_size, observe and eager";
+	}
 	switch (setting->knob->kind) {
 	case KNOB_SWITCH:
-		return parse_switch(text, &setting->number) ? NULL : "is neither yes nor no";
+		if (parse_switch(text, &setting->number))
+			return NULL;
+		return inherits ? "is not yes, no or inherit" : "is neither yes nor no";
 	case KNOB_MODE:
 		if (!strcasecmp(text, "auto"))
 			setting->word = "auto";
@@ -118,14 +133,16 @@ static const char *parse_value(struct setting *setting, const char *text)
 char *setting_parse(struct setting *setting, enum vsnoop_scope scope, const char *name,
 		    const char *text)
 {
-	const struct knob *knob = knob_find(name);
+	const struct knob *knob = knob_find(scope, name);
 	const char *complaint;
 
 	if (!knob)
 		return unknown_knob(scope, name);
 	if (knob->scope != scope)
-		return format("%s is a setting of a %s, not of a %s", knob->name,
-			      scope_name(knob->scope), scope_name(scope));
+		return format("%s is a setting of a %s%s, not of a %s", knob->name,
+			      scope_name(knob->scope),
+			      knob_find(VSNOOP_SCOPE_PORT, name)->inherits ? " or port" : "",
+			      scope_name(scope));
 	if (!*text)
 		return format("%s has no value", knob->name);
 	*setting = (struct setting){ .knob = knob };

@@ -23,9 +23,12 @@ struct knob {
 	__u64 max;
 	enum module module;
 	const char *zero;	/* a word that stands for 0, or NULL */
+	bool inherits;		/* a port's knob that may leave the choice to the bridge */
 };
 
-/* @word is a constant, and NULL unless the knob is a KNOB_MODE. */
+#define INHERIT "inherit"
+
+/* @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. */
 struct setting {
 	const struct knob *knob;
 	__u64 number;
@@ -36,7 +39,7 @@ struct setting {
 extern const struct knob drain_knob;
 
 const char *scope_name(enum vsnoop_scope scope);
-const struct knob *knob_find(const char *name);
+const struct knob *knob_find(enum vsnoop_scope scope, const char *name);
 const struct knob *knob_next(const struct knob *knob);
 char *setting_parse(struct setting *setting, enum vsnoop_scope scope, const char *name,
 		    const char *text);

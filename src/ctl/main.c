@@ -18,7 +18,7 @@ static const struct command commands[] = {
 	  "disable br0\ndisable --save db1" },
 	{ "set", cmd_set, "Sqt", 1, INT_MAX, "[TARGET] KNOB=VALUE...",
 	  "Change knobs of the host, a bridge or a guest",
-	  "set max_memory=2G idle_timeout=1h\nset --save br0 buf_size=32MiB\nset db1 mode=auto" },
+	  "set max_memory=2G idle_timeout=1h\nset --save br0 buf_size=32MiB\nset db1 eager=yes" },
 	{ "apply", cmd_apply, "fcIqt", 0, 0, "",
 	  "Set what /etc/vsnoop.conf says",
 	  "apply\napply --check --file new.conf" },

@@ -85,8 +85,8 @@ void pair_set(struct pairs *pairs, unsigned int first, unsigned int second, bool
 
 static __u64 group_of(const struct config *config, const struct xen_guest *guest)
 {
-	const struct setting *group = config_lookup(config, knob_find("xway_group"), NULL,
-						    guest->name);
+	const struct knob *knob = knob_find(VSNOOP_SCOPE_PORT, "xway_group");
+	const struct setting *group = config_lookup(config, knob, NULL, guest->name);
 
 	return group ? group->number : 0;
 }

@@ -95,6 +95,17 @@ static void print_scope(const struct state *state, const struct object *model, c
 				     counters->all[i].name + strlen(PASS_PREFIX));
 }
 
+static void print_lateness(const struct state *state)
+{
+	print_heading("vsnoop_port_late", "gauge", "Whether the guest has just waited for its CPU");
+	for_each_object(port, state) {
+		if (port->chosen && port->scope == VSNOOP_SCOPE_PORT) {
+			print_series("vsnoop_port_late", port, NULL);
+			printf("%d\n", port->late);
+		}
+	}
+}
+
 /* Prints the chosen host and ports. */
 void prometheus_print(const struct state *state)
 {
@@ -112,13 +123,15 @@ void prometheus_print(const struct state *state)
 			continue;
 		if (!model)
 			print_heading("vsnoop_port_served", "gauge",
-				      "Whether the port's data is acknowledged early");
+				      "Whether the port's data may be acknowledged early");
 		model = port;
 		print_series("vsnoop_port_served", port, NULL);
 		printf("%d\n", port->served);
 	}
-	if (model)
-		print_scope(state, model, "vsnoop_port_");
+	if (!model)
+		return;
+	print_lateness(state);
+	print_scope(state, model, "vsnoop_port_");
 }
 
 /* The host's own traffic has the labels of its bridge, and no port. */

@@ -64,6 +64,7 @@ static void on_vsnoop(const struct nlmsghdr *reply, void *state)
 	object->guest = attributes[VSNOOP_A_GUEST];
 	object->tracked = attributes[VSNOOP_A_TRACKED];
 	object->served = attributes[VSNOOP_A_SERVED];
+	object->late = attributes[VSNOOP_A_LATE];
 	object->holding = attributes[VSNOOP_A_HOLDING];
 	values_read(&object->gauges, reply, VSNOOP_A_GAUGE);
 	values_read(&object->counters, reply, VSNOOP_A_COUNTER);
@@ -182,6 +183,38 @@ const struct object *state_bridge_of(const struct state *state, const struct obj
 	return &unknown;
 }
 
+/* The port's own value of a knob. NULL if it inherits, or if the module is too old to have one. */
+const struct value *port_override(const struct object *port, const char *name)
+{
+	const struct value *own = value_find(&port->knobs, name);
+
+	return own && !same(own->word, INHERIT) ? own : NULL;
+}
+
+/* The knob that is in force on a port or bridge, or NULL if the module has none of that name. */
+const struct value *knob_in_force(const struct state *state, const struct object *object,
+				  const char *name)
+{
+	return port_override(object, name) ?:
+	       value_find(&state_bridge_of(state, object)->knobs, name);
+}
+
+bool is_switched_on(const struct state *state, const struct object *object, const char *name)
+{
+	const struct value *knob = knob_in_force(state, object, name);
+
+	return knob && knob->number;
+}
+
+/* A port that overrides observe is served although its bridge is only observed. */
+bool has_served_port(const struct state *state, const struct object *object)
+{
+	for_each_object(port, state)
+		if (object_covers(object, port) && port->served)
+			return true;
+	return false;
+}
+
 /* Is @port a port, and @object that port, its bridge or the host? */
 bool object_covers(const struct object *object, const struct object *port)
 {
@@ -218,7 +251,8 @@ __u64 value_of(const struct values *values, const char *name)
 struct setting value_setting(const struct value *knob)
 {
 	static const struct knob unknown = { .kind = KNOB_NUMBER, .unit = UNIT_COUNT };
-	const struct knob *known = same(knob->name, "drain") ? &drain_knob : knob_find(knob->name);
+	const struct knob *known = same(knob->name, "drain") ? &drain_knob :
+				   knob_find(VSNOOP_SCOPE_PORT, knob->name);
 
 	return (struct setting){ known ?: &unknown, knob->number, knob->word };
 }

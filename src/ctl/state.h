@@ -32,6 +32,7 @@ struct object {
 	bool tracked;
 	bool served;
 	bool holding;
+	bool late;
 	struct values knobs;
 	struct values gauges;
 	struct values counters;
@@ -67,6 +68,11 @@ void state_free(struct state *state);
 struct object *state_find(const struct state *state, enum vsnoop_scope scope, unsigned int ifindex);
 const struct object *state_host(const struct state *state);
 const struct object *state_bridge_of(const struct state *state, const struct object *port);
+const struct value *port_override(const struct object *port, const char *name);
+const struct value *knob_in_force(const struct state *state, const struct object *object,
+				  const char *name);
+bool is_switched_on(const struct state *state, const struct object *object, const char *name);
+bool has_served_port(const struct state *state, const struct object *object);
 bool object_covers(const struct object *object, const struct object *port);
 char *object_label(const struct object *object);
 

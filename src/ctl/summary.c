@@ -33,12 +33,14 @@ enum condition condition_of(const struct state *state, const struct object *obje
 		condition = DISABLED;
 	else if (is_port && !object->tracked)
 		condition = DOWN;
-	else if (value_of(&bridge->knobs, "observe"))
+	else if (is_switched_on(state, object, "observe"))
 		condition = OBSERVED;
 	else if (is_port || value_of(&bridge->knobs, "drain") ||
 		 value_of(&state_host(state)->knobs, "drain"))
 		condition = DRAINED;
-	return object->holding && condition != ENABLED && condition != DOWN ? DRAINING : condition;
+	if (condition == ENABLED || condition == DOWN || has_served_port(state, object))
+		return condition;
+	return object->holding ? DRAINING : condition;
 }
 
 const char *condition_name(enum condition condition)

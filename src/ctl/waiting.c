@@ -24,10 +24,12 @@ __u64 wait_limit_ms(const struct state *state)
 	return (knob ? knob->number : DEFAULT_TIMEOUT_S) * 1000;
 }
 
-static bool is_stopped(const struct object *object)
+static bool is_stopped(const struct state *state, const struct object *object)
 {
 	if (object->scope == VSNOOP_SCOPE_PORT)
 		return !object->served;
+	if (has_served_port(state, object))
+		return false;
 	if (value_of(&object->knobs, "drain") || value_of(&object->knobs, "observe"))
 		return true;
 	return object->scope == VSNOOP_SCOPE_BRIDGE && !value_of(&object->knobs, "enable");
@@ -44,6 +46,17 @@ static __u64 held_bytes(const struct state *state, const struct object *object)
 	return held;
 }
 
+/* Of a bridge that still serves some ports, only the others are waited for. */
+static void mark_holders(const struct state *state, struct object *object)
+{
+	if (is_stopped(state, object)) {
+		object->chosen = object->holding;
+		return;
+	}
+	for_each_object(port, state)
+		port->chosen |= object_covers(object, port) && !port->served && port->holding;
+}
+
 /* Marks in @now what still holds data, and adds up how much. */
 static enum outcome look(const struct state *wanted, struct state *now, enum wait_mode mode,
 			 __u64 *held)
@@ -58,14 +71,17 @@ static enum outcome look(const struct state *wanted, struct state *now, enum wai
 		if (!old->chosen)
 			continue;
 		object = state_find(now, old->scope, old->ifindex);
-		if (mode == WAIT_FOR_PROOF && !(object && is_stopped(object))) {
+		if (mode == WAIT_FOR_PROOF && !(object && is_stopped(now, object))) {
 			scoped_char *label = object_label(old);
 
 			warn("%s %s during the drain", label, object ? "was resumed" : "went away");
 			return FAILED;
 		}
-		if (object && is_stopped(object) && object->holding) {
-			object->chosen = true;
+		if (object)
+			mark_holders(now, object);
+	}
+	for_each_object(object, now) {
+		if (object->chosen) {
 			*held += held_bytes(now, object);
 			outcome = HOLDING;
 		}

@@ -40,7 +40,8 @@ static void lookup(char **words)
 	struct config config;
 
 	fail_on(EXIT_USAGE, config_load(&config, NULL));
-	setting = config_lookup(&config, knob_find(words[0]), words[1], words[2]);
+	setting = config_lookup(&config, knob_find(VSNOOP_SCOPE_PORT, words[0]), words[1],
+				words[2]);
 	text = setting ? setting_text(setting) : NULL;
 	puts(text ?: "-");
 	config_free(&config);

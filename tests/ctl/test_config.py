@@ -44,6 +44,7 @@ def test_a_file_reads_the_same_however_it_was_saved(ctl, put, text):
         ("idle_timeout", "1.5h", 5400),
         ("idle_timeout", "90 seconds", 90),
         ("drain_timeout", "0", 0),
+        ("give_up_timeout", "1h", 3600),
     ],
 )
 def test_units(ctl, put, knob, text, value):
@@ -61,6 +62,14 @@ def test_units(ctl, put, knob, text, value):
         ("[bridge br0]\nenable =", 2, "has no value"),
         ("[bridge br0]\nenable = maybe", 2, "neither yes nor no"),
         ("[bridge br0]\nmode = on", 2, "a setting of a port"),
+        ("[bridge br0]\neager = inherit", 2, "only for a port's or guest's"),
+        ("[guest a]\nforwarded = inherit", 2, "only for a port's or guest's"),
+        ("[guest a]\nmode = inherit", 2, "not auto, on or off"),
+        ("[guest a]\neager = auto", 2, "not yes, no or inherit"),
+        ("[bridge br0]\nforwarded = yes", 2, "a setting of a port"),
+        ("[host]\neager = yes", 2, "a setting of a bridge or port"),
+        ("[host]\ngive_up_timeout = 0", 2, "the least is 1s"),
+        ("[port a]\nbuf_size = 1G", 2, "the most is 256MiB"),
         ("[bridge br0]\nbuf_size = 1K", 2, "the least is 16KiB"),
         ("[bridge br0]\nbuf_size = 1,5M", 2, "not a size"),
         ("[bridge br0]\nbuf_size = -1", 2, "not a size"),
@@ -119,6 +128,13 @@ def test_the_more_exact_section_wins_in_any_order(probe, put, winner, loser):
     for order in (sections, sections[::-1]):
         put(FILE, "".join(order))
         assert probe("lookup", "mode", "tap0", "web") == "on\n"
+
+
+def test_a_bridges_knob_does_not_speak_for_a_port_and_inherit_beats_a_pattern(probe, put):
+    put(FILE, "[bridge *]\neager = yes\n[guest *]\neager = no\n[guest db]\neager = INHERIT\n")
+    assert probe("lookup", "eager", "tap0") == "-\n"
+    assert probe("lookup", "eager", "tap0", "web") == "no\n"
+    assert probe("lookup", "eager", "tap0", "db") == "inherit\n"
 
 
 def test_the_later_of_two_patterns_wins_and_a_guest_section_needs_a_guest(probe, put):

@@ -67,6 +67,7 @@ def test_completion_offers_commands_options_and_values(complete):
     assert complete("enable", "--o") == ["--observe"]
     assert complete("flows", "--state", "p") == ["passive"]
     assert complete("set", "tap0", "mode", "=", "o") == ["on", "off"]
+    assert complete("set", "tap0", "eager", "=", "i") == ["inherit"]
 
 
 def test_completion_quotes_names_and_does_not_run_them(complete, put, root):

@@ -15,7 +15,9 @@ from rig.system import PATIENCE
 
 @pytest.fixture
 def bridge(own):
-    return own(Bridge(enable=False))
+    bridge = own(Bridge(enable=False))
+    bridge.set("conf/br0/eager", 1)
+    return bridge
 
 
 @pytest.fixture
@@ -84,6 +86,62 @@ def test_every_knob_of_the_module_can_be_set(own, ctl):
     for device in status["bridges"][0], status["ports"][0]:
         words = [f"{knob}={value}" for knob, value in device["knobs"].items() if knob != "drain"]
         assert ctl.json("set", device["name"], *words) == {"changes": []}
+
+
+def test_a_guests_own_knobs_are_saved_applied_and_given_back(ctl, bridge):
+    bridge.add_port("tap1")
+    ctl.name_guest("db", "tap0")
+    knobs = "buf_size", "observe", "eager", "forwarded"
+    ctl("set", "br0", "eager=no", "buf_size=2MiB")
+    output = ctl("set", "--save", "db", "buf_size=1M", "observe=no", "eager=on", "forwarded=yes")
+    assert "tap0 (db): buf_size = 1MiB (was inherit)" in output
+    assert "tap0 (db): observe = no (was inherit)" in output
+    saved = "[guest db]\nbuf_size = 1MiB\nobserve = no\neager = yes\nforwarded = yes\n"
+    assert CONFIG.read_text() == saved
+
+    ctl("set", "db", "buf_size=inherit", "observe=inherit", "eager=Inherit", "forwarded=no")
+    assert [ctl.knob(f"port/tap0/{knob}") for knob in knobs] == ["inherit"] * 3 + ["0"]
+    ctl("apply")
+    assert [ctl.knob(f"port/tap0/{knob}") for knob in knobs] == [str(1 << 20), "0", "1", "1"]
+
+    own, other = ctl.json("status", "tap0", "tap1")["ports"]
+    assert own["in_force"] == {"buf_size": 1 << 20, "observe": False, "eager": True}
+    assert other["in_force"] == {"buf_size": 2 << 20, "observe": False, "eager": False}
+    assert (own["knobs"]["eager"], other["knobs"]["eager"]) == (True, "inherit")
+    assert " observe=no,buf_size=1MiB,eager=yes,forwarded=yes\n" in ctl("status", "db")
+    assert "the most is 256MiB" in ctl("set", "tap1", "buf_size=1G", status=2)
+
+
+def test_one_guest_is_observed_and_served_again(ctl, bridge):
+    ctl("enable", "br0")
+    conn = bridge.connect()
+    conn.send(0, 1000)
+    assert "holds 1000 bytes" in ctl("enable", "--observe", "tap0", "--timeout=0", status=5)
+    conn.deliver(1000)
+    module.await_stat("held_memory", 0)
+    assert ctl.json("status", "tap0")["ports"][0]["state"] == "observed"
+    assert "its own setting" in ctl.findings(0)["too_few_samples", "tap0"]["message"]
+    assert conn.send(1000, 1000) == []
+    conn.deliver(2000)
+    ctl("enable", "tap0")
+    assert numbers(conn.send(2000, 1000)) == [3000]
+
+
+def test_observing_a_bridge_waits_only_for_the_ports_that_inherit_it(ctl, bridge):
+    ctl("enable", "br0")
+    ctl("set", "tap0", "observe=no")
+    exempt = bridge.connect()
+    heir = bridge.connect(guest=bridge.add_port("tap1"), mac="02:00:00:00:00:12")
+    exempt.send(0, 1000)
+    heir.send(0, 500)
+    output = ctl("set", "br0", "observe=yes", "--timeout=0", status=5)
+    assert "holds 500 bytes" in output and "holds 1000 bytes" not in output
+    heir.deliver(500)
+    ctl("set", "br0", "observe=yes")
+    status = ctl.json("status", "br0")
+    states = {each["name"]: each["state"] for each in status["bridges"] + status["ports"]}
+    assert [states[name] for name in ("br0", "tap0", "tap1")] == ["observed", "served", "observed"]
+    assert "holds 1000 bytes" in ctl("set", "tap0", "observe=inherit", "--timeout=0", status=5)
 
 
 def test_apply_reaches_what_exists_and_later_bridges(ctl, bridge):

@@ -57,7 +57,7 @@ def test_flows_and_their_filters(ctl, bridge):
         "sender": {"address": "192.0.2.2", "port": 40000},
         "receiver": {"address": "192.0.2.11", "port": 80},
         "next_seq": 8000, "vm_seq": 6000, "rcv_win": 12800, "held_bytes": 2000,
-        "backend": "tap", "ring_used": 0, "ring_size": 1000,
+        "backend": "tap", "ring_used": 0, "ring_size": 1000, "reason": None,
     }  # fmt: skip
     for words, ports in {
         "br0 --port=80": [40000, 40001],

@@ -140,6 +140,7 @@ def test_many_ports_are_each_listed_once(link):
 
 def test_every_knob_and_figure_is_documented(link):
     link.share(100)
-    module_knobs = set(link.ctl.json("status", "web")["ports"][0]["knobs"]) - {"mode", "drain"}
+    module_knobs = set(link.ctl.json("status", "web")["ports"][0]["knobs"])
+    module_knobs -= link.host.list("vsnoop/port/veth1")
     rows = re.findall(r"^\| (`.*?) \|", MANUAL.read_text(), flags=re.MULTILINE)
     assert module_knobs | set(link.figures("web")) == set(re.findall(r"\w+", " ".join(rows)))
