@@ -2,16 +2,14 @@
 """Debian packages, unpacked into a cache because installing them would alter the machine."""
 
 import os
-import re
 import shutil
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from .host import LabError, locked, run, say
+from .archive import MACHINE
+from .host import locked, run, say
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").resolve() / "vsnoop"
-XEN_VERSION = "4.17"
 
 
 def entry(name: str, fill: Callable[[Path], None]) -> Path:
@@ -29,30 +27,20 @@ def entry(name: str, fill: Callable[[Path], None]) -> Path:
     return path
 
 
-def dependencies(package: str, pattern: str, *options: str) -> list[str]:
-    listing = run("apt-cache", "depends", "--important", *options, package).decode()
-    names = sorted(set(re.findall(rf"Depends: ((?:{pattern})\S*)", listing)))
-    if not names:
-        raise LabError(f"apt does not know {package}; run apt-get update on Debian 12")
-    return names
-
-
 def unpack(tree: Path, *packages: str) -> None:
-    with tempfile.TemporaryDirectory(dir=CACHE) as debs:
-        run("apt-get", "download", "-qq", "-o", "Acquire::Retries=3", *packages, cwd=Path(debs))
-        for deb in Path(debs).iterdir():
-            run("dpkg", "-x", deb, tree)
+    MACHINE.unpack(tree, *packages)
 
 
 def busybox() -> Path:
-    return entry("busybox", lambda tree: unpack(tree, "busybox-static")) / "bin/busybox"
+    tree = entry("busybox", lambda tree: unpack(tree, "busybox-static"))
+    return next(tree.glob("**/bin/busybox"))
 
 
 def diod() -> Path:
     """The 9p server through which guests see the host's files."""
 
     def fill(tree: Path) -> None:
-        unpack(tree, "diod", *dependencies("diod", "liblua|libmunge|libwrap"))
+        unpack(tree, "diod", *MACHINE.dependencies("diod", "liblua|libmunge|libwrap"))
 
     return entry("diod", fill)
 
@@ -64,10 +52,12 @@ def servers() -> Path:
 
 def xen() -> Path:
     def fill(tree: Path) -> None:
-        utils, hypervisor = f"xen-utils-{XEN_VERSION}", f"xen-hypervisor-{XEN_VERSION}-amd64"
-        libraries = dependencies(utils, "libxen|libyajl|libnl-|liblzo", "--recurse")
+        hypervisor = MACHINE.dependencies("xen-system-amd64", r"xen-hypervisor-\d")[0]
+        version = hypervisor.split("-")[2]
+        utils = f"xen-utils-{version}"
+        libraries = MACHINE.dependencies(utils, "libxen|libyajl|libnl-|liblzo", "--recurse")
         unpack(tree, utils, hypervisor, "xenstore-utils", *libraries)
-        image = run("gunzip", "-c", tree / f"boot/xen-{XEN_VERSION}-amd64.gz")
+        image = run("gunzip", "-c", tree / f"boot/xen-{version}-amd64.gz")
         (tree / "xen.elf").write_bytes(image)
 
     return entry("xen", fill)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The kernels that the lab boots: Debian's two, and a debug kernel built from Debian's source."""
+"""The kernels that the lab boots: Debian's, and a debug kernel built from Debian's source."""
 
 import hashlib
 import re
@@ -8,10 +8,16 @@ import struct
 from dataclasses import dataclass
 from pathlib import Path
 
-from . import cache
+from . import cache, toolchain
+from .archive import MACHINE, Archive, suites
 from .host import LAB, LabError, make, run, say
 
-NAMES = ["6.1", "6.12", "debug"]
+NAME = r"\d+\.\d+|newest|rt|debug"
+NAME_MEANS = "a series such as 6.12, newest, rt or debug"
+# Where these series come from if the machine's own release lacks them.
+RELEASES = {"6.1": ("bookworm",), "6.12": ("trixie",)}
+NEWEST_SUITES = "stable", "stable-backports"
+IMAGES = "linux-image-{}", "linux-image-{}-unsigned", "linux-binary-unsigned-{}"
 SOURCE = "linux-source-6.12"
 DEBUG_CONFIG = LAB / "debug.config"
 
@@ -45,35 +51,66 @@ def extract_elf(bzimage: bytes) -> bytes:
     return run("xz" if payload.startswith(b"\xfd7zXZ") else "zstd", "-dc", stdin=payload)
 
 
-def newest_pair(series: str, packages: list[str]) -> tuple[str, str]:
+def newest_pair(name: str, packages: list[str]) -> tuple[str, str]:
     """Returns an image and its headers. The metapackages cannot be trusted for that: they follow
     the signed image, which Debian publishes after it has replaced the headers."""
-    pattern = re.compile(rf"linux-headers-{re.escape(series)}\.[\d.-]+(\+\w+)?-amd64")
-    found = [name for name in packages if pattern.fullmatch(name)]
+    series = r"\d+\.\d+" if name in ("newest", "rt") else re.escape(name)
+    flavour = "rt-amd64" if name == "rt" else "amd64"
+    pattern = re.compile(rf"linux-headers-{series}\.[\d.-]+(\+\w+)?-{flavour}")
+    found = [package for package in packages if pattern.fullmatch(package)]
     for headers in sorted(found, key=lambda n: [*map(int, re.findall(r"\d+", n))], reverse=True):
-        signed = headers.replace("headers", "image")
-        for image in signed, f"{signed}-unsigned":
+        release = headers.removeprefix("linux-headers-")
+        for image in (form.format(release) for form in IMAGES):
             if image in packages:
                 return image, headers
-    raise LabError(f"apt knows no Linux {series} with headers; run apt-get update on Debian 12")
+    raise LabError(f"apt knows no Linux {name} with headers")
 
 
-def debian_pair(series: str) -> tuple[str, str]:
-    return newest_pair(series, run("apt-cache", "pkgnames", "linux-").decode().split())
+def debian_pair(name: str, archive: Archive = MACHINE) -> tuple[str, str]:
+    return newest_pair(name, archive.names("linux-"))
 
 
 def needed_by(headers: str) -> list[str]:
-    return cache.dependencies(headers, "linux-headers|linux-kbuild")
+    return MACHINE.dependencies(headers, "linux-headers|linux-kbuild")
 
 
-def unpack_debian(tree: Path, series: str) -> None:
-    image, headers = debian_pair(series)
+def machine_has(name: str) -> bool:
+    try:
+        return name in RELEASES and bool(debian_pair(name))
+    except LabError:
+        return False
+
+
+def unpack_foreign(tree: Path, name: str, archive: Archive) -> str:
+    """Also unpacks the compiler that the headers ask for. Returns the name of the headers."""
+    image, headers = debian_pair(name, archive)
     release = headers.removeprefix("linux-headers-")
-    cache.unpack(tree, image, headers, *needed_by(headers))
+    # Newer images are metapackages for these.
+    parts = {f"linux-{part}-{release}" for part in ("binary-unsigned", "modules")}
+    parts &= set(archive.names("linux-"))
+    archive.unpack(tree, *(parts or [image]), *archive.with_needs(headers))
+    toolchain.relocate(tree)
+    with open(tree / f"usr/src/{headers}/.kernelvariables", "a") as variables:
+        print(f"override CROSS_COMPILE = {tree}/usr/bin/x86_64-linux-gnu-", file=variables)
+        if (tree / "usr/bin/pahole").exists():
+            print(f"override PAHOLE = {tree}/usr/bin/pahole", file=variables)
+    return headers
+
+
+def unpack_debian(tree: Path, name: str) -> None:
+    if machine_has(name):
+        image, headers = debian_pair(name)
+        MACHINE.unpack(tree, image, headers, *needed_by(headers))
+    else:
+        with suites(*RELEASES.get(name, NEWEST_SUITES)) as archive:
+            headers = unpack_foreign(tree, name, archive)
+    release = headers.removeprefix("linux-headers-")
     if not (tree / "lib").exists():
         (tree / "lib").symlink_to("usr/lib")
     run("depmod", "-b", tree, release)
-    (tree / "vmlinux").write_bytes(extract_elf((tree / f"boot/vmlinuz-{release}").read_bytes()))
+    places = tree / f"boot/vmlinuz-{release}", *tree.glob(f"lib/modules/{release}/vmlinuz*")
+    bzimage = next(place for place in places if place.exists())
+    (tree / "vmlinux").write_bytes(extract_elf(bzimage.read_bytes()))
     (tree / "headers").symlink_to(f"usr/src/{headers}")
     makefile = tree / "headers/Makefile"
     makefile.write_text(makefile.read_text().replace("/usr/src/", f"{tree}/usr/src/"))

@@ -30,10 +30,13 @@ def matching(pattern: str, what: str) -> Callable[[str], str]:
     return convert
 
 
+kernel_name = matching(kernel.NAME, kernel.NAME_MEANS)
+
+
 def add_machine(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("machine").add_argument
     add("-H", "--hypervisor", choices=["none", "xen", "kvm"], default="none")
-    add("-k", "--kernel", choices=kernel.NAMES, default="6.1")
+    add("-k", "--kernel", type=kernel_name, default="6.1", help=kernel.NAME_MEANS)
     add("--cpus", type=integer(1, 64), help="default: 2 with a hypervisor, else 1")
     add("--memory", type=integer(256, 1 << 20), default=2048, metavar="MB", help="the host's own")
     add("--clock", choices=["real", "instruction"], default="real")
@@ -78,11 +81,12 @@ def parse() -> argparse.Namespace:
     run.add_argument("command", nargs=argparse.REMAINDER)
     shell.set_defaults(command=[])
     build = actions.add_parser("build", help="build the modules and print their directory")
-    build.add_argument("-k", "--kernel", choices=kernel.NAMES, default="6.1")
+    build.add_argument("-k", "--kernel", type=kernel_name, default="6.1", help=kernel.NAME_MEANS)
     build.add_argument("--into", type=Path, default=BUILD, metavar="DIR", help="in place of build/")
     build.add_argument("variables", nargs="*", metavar="NAME=VALUE", help="for Kbuild")
     path = actions.add_parser("path", help="print where the cache has a kernel's headers or a tool")
-    path.add_argument("what", choices=[*kernel.NAMES, "checkpatch", "servers"])
+    what = f"checkpatch, servers, {kernel.NAME_MEANS}"
+    path.add_argument("what", type=matching(f"{kernel.NAME}|checkpatch|servers", what), help=what)
 
     options = parser.parse_args()
     if options.action in ("run", "shell"):
