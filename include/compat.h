@@ -40,11 +40,43 @@
 #ifndef HAVE_HRTIMER_SETUP
 #define hrtimer_setup(timer, callback, clock, mode) \
 	(hrtimer_init(timer, clock, mode), (void)((timer)->function = (callback)))
+#else
+/* For a caller that sets the timer's function itself. Linux 6.15 removed this. */
+#define hrtimer_init(timer, clock, mode) hrtimer_setup(timer, hrtimer_dummy_timeout, clock, mode)
 #endif
 
 #ifndef HAVE_TIMER_DELETE
 #define timer_delete del_timer
+#endif
+
+#ifndef HAVE_TIMER_DELETE_SYNC
 #define timer_delete_sync del_timer_sync
+#endif
+
+#ifndef timer_container_of
+#define timer_container_of from_timer
+#endif
+
+#ifndef HAVE_RDMSRQ_SAFE
+#define rdmsrq_safe rdmsrl_safe
+#endif
+
+#ifdef HAVE_CONNECT_UNSIZED
+#define connect_address struct sockaddr_unsized
+#else
+#define connect_address struct sockaddr
+#endif
+
+#ifdef HAVE_SOCK_RETRANSMIT_TIMER
+#define sock_of_retransmit_timer(timer) container_of(timer, struct sock, tcp_retransmit_timer)
+#else
+#define sock_of_retransmit_timer(timer) \
+	((struct sock *)container_of(timer, struct inet_connection_sock, icsk_retransmit_timer))
+#endif
+
+#ifndef HAVE_RTNL_LOCK_KILLABLE
+#include <linux/rtnetlink.h>
+#define rtnl_lock_killable() (rtnl_lock(), 0)
 #endif
 
 #endif

@@ -6,6 +6,7 @@
 #include <linux/io.h>
 #include <linux/kernel_stat.h>
 #include <linux/kvm_para.h>
+#include <asm/msr.h>
 #include <xen/xen.h>
 
 #include "steal.h"
@@ -39,7 +40,7 @@ void pvtcp_steal_attach(void)
 {
 	u64 msr;
 
-	if (kvm_para_available() && !rdmsrl_safe(MSR_KVM_STEAL_TIME, &msr) && msr & KVM_MSR_ENABLED)
+	if (kvm_para_available() && !rdmsrq_safe(MSR_KVM_STEAL_TIME, &msr) && msr & KVM_MSR_ENABLED)
 		this_cpu_write(kvm_record, phys_to_virt(msr & KVM_STEAL_VALID_BITS));
 }
 

@@ -82,7 +82,7 @@ static int xway_getsockopt(struct socket *sock, int level, int name, char __user
 }
 
 /* A socket that is used for a second connection has only TCP, and nothing of the first. */
-static int xway_connect(struct socket *sock, struct sockaddr *address, int length, int flags)
+static int xway_connect(struct socket *sock, connect_address *address, int length, int flags)
 {
 	bool dissolves = length >= sizeof(address->sa_family) && address->sa_family == AF_UNSPEC;
 	struct xway_sock *xs = xway_sk(sock->sk);
