@@ -9,11 +9,24 @@
 /* How long a timer waits at most for another vCPU, the one that reads its ACKs. */
 #define MOST_WAIT (HZ / 4)
 
-static struct sock *owner_of(struct timer_list *timer)
-{
-	return (struct sock *)container_of(timer, struct inet_connection_sock,
-					   icsk_retransmit_timer);
-}
+/**
+ * struct postponement - an expiry of TCP's timer that TCP has not been told of yet
+ * @timer: for the next tick
+ * @expired: TCP's timer, whose reference to the socket this holds
+ * @due: when @expired was due
+ *
+ * TCP's timer is never changed. Since Linux 6.15 its expiry time is TCP's only record of
+ * the deadline, which another CPU may be setting at this moment.
+ */
+struct postponement {
+	struct timer_list timer;
+	struct timer_list *expired;
+	unsigned long due;
+};
+
+static atomic_t postponements;
+/* The timer that this CPU is handing to TCP, which on_timer() must let through. */
+static DEFINE_PER_CPU(struct timer_list *, firing);
 
 /* Returns the CPU that reads the socket's ACKs if that is another, and else -1. */
 static int other_reader(const struct sock *sk)
@@ -29,54 +42,95 @@ static bool is_just_back(int cpu)
 	return cpu >= 0 && pvtcp_last_absence(cpu).ago < TICK_NSEC;
 }
 
-/* The socket is not locked. A stale field costs or saves a tick, and no more. */
-static bool should_wait(struct sock *sk, unsigned long expired)
+/* The socket is not locked, here or below. A stale field costs or saves a tick, and no more. */
+static bool suspects_loss(const struct sock *sk)
 {
-	const struct inet_connection_sock *icsk = inet_csk(sk);
-	unsigned long due = READ_ONCE(icsk->icsk_timeout);
-	u8 event = READ_ONCE(icsk->icsk_pending);
-	long late = jiffies - due;
+	u8 event = READ_ONCE(inet_csk(sk)->icsk_pending);
 
-	if (late <= 0 || (event != ICSK_TIME_RETRANS && event != ICSK_TIME_LOSS_PROBE &&
-			  event != ICSK_TIME_REO_TIMEOUT))
+	return event == ICSK_TIME_RETRANS || event == ICSK_TIME_LOSS_PROBE ||
+	       event == ICSK_TIME_REO_TIMEOUT;
+}
+
+static bool awaits_reader(const struct sock *sk, long late)
+{
+	bool awaits;
+
+	preempt_disable();
+	awaits = late < MOST_WAIT && is_just_back(other_reader(sk));
+	preempt_enable();
+	return awaits;
+}
+
+static bool should_wait(const struct sock *sk, long late)
+{
+	if (late <= 0 || !suspects_loss(sk))
 		return false;
-	if (late < MOST_WAIT && is_just_back(other_reader(sk)))
-		return true;
-	/* TCP sets the two alike, so this timer has been postponed. Once is enough. */
-	if (expired != due) {
-		pvtcp_count(PVTCP_FIRED_ANYWAY, 1);
+	/* Such a socket of the kernel's own must not outlive its namespace. */
+	if (!sk->sk_net_refcnt && !net_eq(sock_net(sk), &init_net))
 		return false;
-	}
 	/*
 	 * A stopped guest has no steal time, but its timers are later than the wheel
 	 * makes them, which is by an eighth at most.
 	 */
-	return !READ_ONCE(pvtcp_min_absence_us) || late > 2 + READ_ONCE(icsk->icsk_rto) / 8 ||
-	       is_just_back(smp_processor_id());
+	return awaits_reader(sk, late) || !READ_ONCE(pvtcp_min_absence_us) ||
+	       late > 2 + READ_ONCE(inet_csk(sk)->icsk_rto) / 8 || is_just_back(smp_processor_id());
 }
 
-/*
- * Runs in the place of tcp_write_timer(), and passes its reference to the socket on
- * to the next tick. Raising icsk_timeout would need the lock, and cost two ticks. If TCP
- * has set a later time meanwhile, it sees that when the timer fires, and sets it again.
- */
-static void postpone(struct timer_list *timer)
+/* Calls tcp_write_timer(), which checks the deadline under the socket's lock and puts it. */
+static void fire(struct timer_list *expired)
 {
-	if (mod_timer(timer, jiffies))
-		sock_put(owner_of(timer));
+	this_cpu_write(firing, expired);
+	expired->function(expired);
+	this_cpu_write(firing, NULL);
+}
+
+static void resume(struct timer_list *timer)
+{
+	struct postponement *wait = timer_container_of(wait, timer, timer);
+	struct sock *sk = sock_of_retransmit_timer(wait->expired);
+
+	if (READ_ONCE(wait->expired->expires) != wait->due) {
+		/* TCP has set its timer again, with a new reference. */
+		sock_put(sk);
+	} else if (!suspects_loss(sk)) {
+		fire(wait->expired);
+	} else if (awaits_reader(sk, jiffies - wait->due)) {
+		mod_timer(timer, jiffies);
+		return;
+	} else {
+		pvtcp_count(PVTCP_FIRED_ANYWAY, 1);
+		fire(wait->expired);
+	}
+	kfree(wait);
+	atomic_dec(&postponements);
+}
+
+/* Runs in the place of tcp_write_timer(). */
+static void postpone(struct timer_list *expired)
+{
+	struct postponement *wait = kmalloc(sizeof(*wait), GFP_ATOMIC | __GFP_NOWARN);
+	const struct sock *sk = sock_of_retransmit_timer(expired);
+
+	if (!wait) {
+		fire(expired);
+		return;
+	}
+	pvtcp_count(READ_ONCE(inet_csk(sk)->icsk_pending) == ICSK_TIME_RETRANS ?
+		    PVTCP_POSTPONED_TIMEOUTS : PVTCP_POSTPONED_PROBES, 1);
+	atomic_inc(&postponements);
+	wait->expired = expired;
+	wait->due = READ_ONCE(expired->expires);
+	timer_setup(&wait->timer, resume, TIMER_PINNED);
+	mod_timer(&wait->timer, jiffies);
 }
 
 static int on_timer(struct kprobe *probe, struct pt_regs *regs)
 {
 	struct timer_list *timer = (void *)regs_get_kernel_argument(regs, 0);
-	struct sock *sk = owner_of(timer);
-	unsigned long expired = READ_ONCE(timer->expires);
 
-	if (!READ_ONCE(pvtcp_enable) || !should_wait(sk, expired))
+	if (!READ_ONCE(pvtcp_enable) || this_cpu_read(firing) == timer ||
+	    !should_wait(sock_of_retransmit_timer(timer), jiffies - READ_ONCE(timer->expires)))
 		return 0;
-	if (expired == READ_ONCE(inet_csk(sk)->icsk_timeout))
-		pvtcp_count(READ_ONCE(inet_csk(sk)->icsk_pending) == ICSK_TIME_RETRANS ?
-			    PVTCP_POSTPONED_TIMEOUTS : PVTCP_POSTPONED_PROBES, 1);
 	instruction_pointer_set(regs, (unsigned long)postpone);
 	return 1;
 }
@@ -162,9 +216,12 @@ int __init pvtcp_hooks_init(void)
 	return err;
 }
 
-/* This waits for an RCU grace period, and so for any postpone(), which runs in a softirq. */
+/* A grace period, as in unregister_kprobe(), outlasts any postpone() or resume() under way. */
 void pvtcp_hooks_exit(void)
 {
 	unregister_kprobe(&timer_probe);
 	unregister_kprobe(&rtt_probe);
+	while (atomic_read(&postponements))
+		schedule_timeout_uninterruptible(1);
+	synchronize_rcu();
 }
