@@ -118,6 +118,23 @@ static void follow_master(struct net_device *dev, struct mbfq_port *port)
 		pr_warn("%s: no memory to follow the port; it counts as the host\n", dev->name);
 }
 
+static void read_speeds(struct work_struct *work)
+{
+	struct mbfq_bridge *bridge;
+
+	rtnl_lock();
+	list_for_each_entry(bridge, &mbfq_bridges, node)
+		if (bridge->uplink)
+			mbfq_uplink_read_speed(bridge->uplink);
+	rtnl_unlock();
+}
+
+/*
+ * Asking for the speed takes the lock of the device, or of one below it. A notifier's
+ * caller may hold either.
+ */
+static DECLARE_WORK(speed_work, read_speeds);
+
 static int device_event(struct notifier_block *block, unsigned long event, void *info)
 {
 	struct net_device *dev = netdev_notifier_info_to_dev(info);
@@ -132,7 +149,7 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 		remove_port(port);
 	else if ((event == NETDEV_UP || event == NETDEV_CHANGE) && port &&
 		 port == port->bridge->uplink)
-		mbfq_uplink_read_speed(port);
+		schedule_work(&speed_work);
 	return NOTIFY_DONE;
 }
 
@@ -147,4 +164,5 @@ int __init mbfq_bridges_init(void)
 void mbfq_bridges_exit(void)
 {
 	unregister_netdevice_notifier(&notifier);
+	cancel_work_sync(&speed_work);
 }
