@@ -2,10 +2,13 @@
 """Two Xen guests that XWAY may join."""
 
 import json
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from subprocess import DEVNULL, PIPE, Popen
 
 from rig import CTL, PATIENCE_S, run, wait_for
+
+ENDLESS = "--trials=1000000", "--gap=0", "--connection=reused"
 
 
 def figures(guest):
@@ -72,6 +75,20 @@ class Pair:
         process = self.start(self.near, *argv)
         await_above(self.near, "sent_bytes", before)
         return process
+
+    def assert_goes_on_over_tcp(self, process, size):
+        """Ends an endless sender once the bridge has carried SIZE more bytes. The sender compares
+        the hashes after every trial, and would have ended by itself had they differed."""
+        enough = self.bridged_bytes() + size
+        with ThreadPoolExecutor(1) as reader:
+            # A full pipe would stop the sender.
+            output = reader.submit(process.stdout.read)
+            try:
+                wait_for("data over TCP", lambda: output.done() or self.bridged_bytes() > enough)
+                assert not output.done(), output.result()[-500:]
+            finally:
+                self.near.do("run", "sh", "-c", f"kill {process.guest_pid} || :")
+        process.wait()
 
     def assert_channels_return(self, count):
         """Opens and closes COUNT connections, each of which waits for its channel."""

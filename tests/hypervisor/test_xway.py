@@ -6,12 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
-from pair import assert_whole, await_above, await_figures, figures
+from pair import ENDLESS, assert_whole, await_above, await_figures, figures
 from rig import CTL, MB, on_guests, run, wait_for
 
 pytestmark = on_guests("pvh")
 SUITE = Path(__file__).parents[1] / "xway"
-ENDLESS = "--trials=1000000", "--gap=0", "--connection=reused"
 
 
 def test_sockets_behave_as_over_tcp(guest, pair):
@@ -65,14 +64,10 @@ def test_the_config_file_allows_a_group(guest, pair, tmp_path):
 
 
 def test_a_live_connection_survives_a_migration(guest, pair):
-    """The sender compares the hashes after every megabyte, and ends if they differ."""
     before = figures(guest)["fallback_migration"]
     process = pair.send(MB, *ENDLESS)
     guest.do("migrate")
-    enough = pair.bridged_bytes() + 6 * MB
-    wait_for("data over TCP", lambda: process.poll() is not None or pair.bridged_bytes() > enough)
-    assert process.poll() is None, process.stdout.read()
-    pair.stop(process)
+    pair.assert_goes_on_over_tcp(process, 6 * MB)
     assert figures(guest)["fallback_migration"] == before + 1
     pair.allow()
     pair.assert_channels_return(1)

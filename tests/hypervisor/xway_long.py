@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from pair import assert_whole, figures
+from pair import ENDLESS, assert_whole, await_above, figures
 from rig import CTL, MB, on_guests, run
 
 pytestmark = on_guests("pvh")
@@ -87,19 +87,22 @@ def test_a_gigabyte_each_way(guest, pair):
 
 def test_a_gigabyte_across_a_migration(guest, pair):
     before = figures(guest)["fallback_migration"]
-    process = pair.send(1000 * MB)
+    process = pair.send(10 * MB, *ENDLESS)
     guest.do("migrate")
     assert figures(guest)["fallback_migration"] == before + 1
-    assert_whole(process)
+    for _ in range(100):
+        assert json.loads(process.stdout.readline())["whole"]
+    pair.assert_goes_on_over_tcp(process, 40 * MB)
 
 
 @pytest.mark.parametrize("cause", ["near", "far", "dom0", "save"])
 def test_streams_survive_any_number_of_fall_backs(guest, pair, cause):
+    """The streams have no end, so a fall-back always meets them. If one stalls, all do."""
     reason = {"dom0": "unpaired", "save": "migration"}.get(cause, "request")
     actor = guest if cause == "near" else pair.far
     for _ in range(2 if cause == "save" else 3):
         before = figures(actor)[f"fallback_{reason}"]
-        process = pair.send(MB, "--parallel=3", "--trials=25", "--gap=0", "--connection=reused")
+        process = pair.send(MB, *ENDLESS, "--parallel=3", "--together")
         if cause == "dom0":
             run(CTL, "pairs", "deny", guest.name)
         elif cause == "save":
@@ -108,8 +111,8 @@ def test_streams_survive_any_number_of_fall_backs(guest, pair, cause):
         else:
             actor.set("xway/enable", 0)
             actor.set("xway/enable", 1)
-        assert_whole(process)
-        assert figures(actor)[f"fallback_{reason}"] > before
+        await_above(actor, f"fallback_{reason}", before)
+        pair.assert_goes_on_over_tcp(process, 18 * MB)
         pair.allow()
 
 
