@@ -1,0 +1,162 @@
+# SPDX-License-Identifier: GPL-2.0
+"""What the factors build and the events change: a client, a host and a guest's ports.
+
+client: eth0 --- uplink: host, br0 :tap0 --- relay --- eth0: guest
+"""
+
+import errno
+import io
+import signal
+import socket
+import subprocess
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from .system import VNET_HEADER_BYTES, Node, SetupError, write_sysctl
+from .traffic import Script, Traffic, Workload
+
+# The client's subnet, that of guests behind a routing host, and that behind a routing guest.
+OUTSIDE, INSIDE, BEHIND = range(3)
+IPV4_SUBNETS = "192.0.2", "198.51.100", "203.0.113"
+HOST, CLIENT, GUEST = 1, 2, 11
+GUEST_MAC = "02:00:00:00:00:11"
+PHASES = 9
+# Older releases lack these, and behave as if they were 1.
+NEWER_KNOBS = "/eager", "/forwarded"
+
+
+def write_knob(name: str, value: object) -> None:
+    try:
+        write_sysctl(f"vsnoop/{name}", value)
+    except OSError as error:
+        absent = error.errno == errno.ENOENT and name.endswith(NEWER_KNOBS)
+        # EBUSY says that the new value holds, and that the drain which it starts goes on.
+        if error.errno != errno.EBUSY and not absent:
+            raise SetupError(f"cannot set {name} to {value}: {error.strerror}") from error
+
+
+@dataclass
+class Port:
+    """The host's tap, the guest's end of the link, and the process that copies between them."""
+
+    name: str
+    tap: io.FileIO
+    nic: int
+    relay: "subprocess.Popen[bytes]"
+
+    def unplug(self) -> None:
+        self.relay.kill()
+        self.relay.wait()
+        self.tap.close()
+
+    def announce(self, mac: str = GUEST_MAC) -> None:
+        """Teaches the bridge an address with a RARP frame, as QEMU does."""
+        header = b"\xff" * 6 + bytes.fromhex(mac.replace(":", "")) + b"\x80\x35"
+        self.tap.write(bytes(VNET_HEADER_BYTES) + header.ljust(60, b"\0"))
+
+
+class Scene(ExitStack):
+    """One run. The phase shifts its start against the guest's turns, its losses and its events."""
+
+    def __init__(self, served: bool, phase: int) -> None:
+        super().__init__()
+        self.served, self.phase = served, phase
+        self.ipv6, self.family = False, socket.AF_INET
+        self.nodes: list[Node] = []
+        self.host, self.client, self.guest = self.add_node(), self.add_node(), self.add_node()
+        # Where the connection ends, and the address at which the client finds that.
+        self.server, self.target = self.guest, ""
+        self.subnet = OUTSIDE
+        self.mtu = 1500
+        self.offloads = True
+        self.ports: list[Port] = []
+        # Each configures a port, also one to which the guest moves.
+        self.port_setup: list[Callable[[str], None]] = []
+        # Sysctls below net.vsnoop, for the next commit().
+        self.knobs: dict[str, object] = {"conf/br0/eager": 0, "conf/br0/enable": 1}
+        self.workload = Workload()
+        self.traffic = Traffic()
+        # Seconds for which the guest runs, and then waits for its CPU.
+        self.slice, self.wait = 0.0, 0.0
+        self.stops = 0
+        # Whether the guest has a reason to be late with its answers.
+        self.late = False
+        self.guest_nic = "eth0"
+        self.guest_connects = False
+        self.events: list[Callable[[Scene], Script]] = []
+        self.background: list[Script] = []
+        self.pause_around_events = False
+
+    def add_node(self) -> Node:
+        node = Node(self)
+        with node.inside():
+            write_sysctl("ipv6/conf/default/accept_dad", 0)
+            write_sysctl("ipv6/conf/default/router_solicitations", 0)
+            write_sysctl("ipv6/conf/default/disable_ipv6", int(not self.ipv6))
+            write_sysctl("bridge/bridge-nf-call-iptables", 0)
+            write_sysctl("bridge/bridge-nf-call-ip6tables", 0)
+        self.nodes.append(node)
+        return node
+
+    def use_ipv6(self) -> None:
+        self.ipv6, self.family = True, socket.AF_INET6
+        for node in self.nodes:
+            with node.inside():
+                write_sysctl("ipv6/conf/default/disable_ipv6", 0)
+
+    def address(self, subnet: int, number: int) -> str:
+        if self.ipv6:
+            return f"2001:db8:{subnet + 1}::{number}"
+        return f"{IPV4_SUBNETS[subnet]}.{number}"
+
+    def prefix(self, subnet: int, number: int = 0) -> str:
+        return f"{self.address(subnet, number)}/{64 if self.ipv6 else 24}"
+
+    def raise_link(self, node: Node, device: str, options: str = "") -> None:
+        node.ip.append(f"link set {device} mtu {self.mtu} {options} up")
+
+    def assign(self, node: Node, device: str, subnet: int, number: int, options: str = "") -> None:
+        node.ip.append(f"addr add {self.prefix(subnet, number)} dev {device} {options}")
+
+    def forward(self, node: Node) -> None:
+        node.sysctls["ipv6/conf/all/forwarding" if self.ipv6 else "ipv4/ip_forward"] = 1
+
+    def add_port(self, name: str, nic: int) -> Port:
+        tap = self.host.open_tap(name, self.offloads)
+        self.raise_link(self.host, name, "master br0")
+        port = Port(name, tap, nic, self.host.start("relay", [tap.fileno(), nic]))
+        self.ports.append(port)
+        if self.stops:
+            port.relay.send_signal(signal.SIGSTOP)
+        return port
+
+    def commit(self) -> None:
+        for node in self.nodes:
+            node.commit()
+        with self.host.inside():
+            for name, value in self.knobs.items() if self.served else ():
+                write_knob(name, value)
+        self.knobs = {}
+
+    def stop_guest(self) -> None:
+        """Frames wait in the rings until there has been a resume_guest() for each stop."""
+        self.late = True
+        self.stops += 1
+        self.signal_relays()
+
+    def resume_guest(self) -> None:
+        self.stops -= 1
+        self.signal_relays()
+
+    def signal_relays(self) -> None:
+        self.traffic.guest_runs = not self.stops
+        for port in self.ports:
+            port.relay.send_signal(signal.SIGSTOP if self.stops else signal.SIGCONT)
+
+    def take_turns(self) -> Iterator[float]:
+        while self.wait:
+            self.stop_guest()
+            yield self.wait
+            self.resume_guest()
+            yield self.slice
