@@ -6,9 +6,11 @@ obj-m += $(foreach name,$(vsnoop_modules),$(if $(wildcard $(src)/src/$(name)/mai
 
 vsnoop-y := $(addprefix src/vsnoop/, \
 	main.o bridge.o bridge_api.o port.o knob.o sysctl.o netlink.o debugfs.o report.o \
-	stats.o trace.o hook.o packet.o flow.o hold.o emit.o ring.o orphan.o)
+	stats.o trace.o hook.o listen.o icmp.o packet.o flow.o hold.o pin.o emit.o inject.o \
+	ring.o search.o follow.o solicit.o blind.o orphan.o)
 vsnoop-y += $(addprefix src/vsnoop/core/, \
-	wire.o conn.o handshake.o scale.o sender.o guest.o queue.o ack.o release.o)
+	wire.o conn.o handshake.o scale.o sender.o guest.o queue.o ack.o lateness.o borrow.o \
+	release.o flight.o congestion.o recovery.o timeout.o proof.o)
 
 mbfq-y := $(addprefix src/mbfq/, main.o bridge.o uplink.o shaper.o allocate.o settings.o netlink.o)
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <linux/hashtable.h>
 #include <linux/rtnetlink.h>
 #include <linux/workqueue.h>
 #include <net/netns/generic.h>
@@ -9,8 +10,10 @@
 #include "port.h"
 #include "sysctl.h"
 
-/* How often to look at drains and orphans, while there are any. */
+/* How often to look at drains, while there are any. */
 #define CHORES_MS 20
+/* A bridge with more ports is not one guest's firewall bridge. */
+#define FIREWALL_BRIDGE_PORTS 4
 
 struct vs_net {
 	struct vs_bridge_conf defaults;
@@ -18,6 +21,7 @@ struct vs_net {
 };
 
 LIST_HEAD(vs_bridges);
+static DEFINE_HASHTABLE(ports, 10);
 static unsigned int net_id __read_mostly;
 
 static void do_chores(struct work_struct *work);
@@ -25,11 +29,7 @@ static DECLARE_DELAYED_WORK(chores, do_chores);
 
 static void do_chores(struct work_struct *work)
 {
-	struct vs_bridge *bridge;
-
 	rtnl_lock();
-	list_for_each_entry(bridge, &vs_bridges, node)
-		vs_orphans_tend(bridge);
 	vs_bridges_update();
 	rtnl_unlock();
 }
@@ -50,8 +50,9 @@ void vs_bridges_update(void)
 	list_for_each_entry(bridge, &vs_bridges, node)
 		list_for_each_entry(port, &bridge->ports, node)
 			busy |= !vs_port_update(port);
-	if (busy || vs_orphan_count())
+	if (busy)
 		schedule_chores();
+	vs_orphans_check_timeouts();
 }
 
 struct vs_bridge_conf *vs_bridge_defaults(struct net *net)
@@ -74,15 +75,65 @@ struct vs_bridge *vs_bridge_find(const struct net_device *dev)
 
 struct vs_port *vs_bridge_find_port(const struct net_device *dev)
 {
-	struct vs_bridge *bridge;
 	struct vs_port *port;
 
 	ASSERT_RTNL();
-	list_for_each_entry(bridge, &vs_bridges, node)
-		list_for_each_entry(port, &bridge->ports, node)
-			if (port->dev == dev)
-				return port;
+	hash_for_each_possible(ports, port, hashed, (unsigned long)dev)
+		if (port->dev == dev)
+			return port;
 	return NULL;
+}
+
+/* The live port on which the bridge has learnt @mac, or NULL. */
+struct vs_port *vs_bridge_port_to(const struct vs_bridge *bridge, const u8 *mac, u16 vid)
+{
+	struct net_device *dev = vs_br.fdb_find_port(bridge->dev, mac,
+						     vs_br.vlan_enabled(bridge->dev) ? vid : 0);
+	struct vs_port *port = dev ? vs_bridge_find_port(dev) : NULL;
+
+	return port && vs_port_is_live(port) ? port : NULL;
+}
+
+/* The other end of a veth pair, if that is a bridge port in the same namespace. Needs RCU. */
+struct vs_port *vs_bridge_veth_peer(const struct vs_port *port)
+{
+	const struct net_device_ops *ops = port->dev->netdev_ops;
+	struct net_device *peer = ops->ndo_get_peer_dev ? ops->ndo_get_peer_dev(port->dev) : NULL;
+
+	return peer && net_eq(dev_net(peer), dev_net(port->dev)) ? vs_bridge_find_port(peer) : NULL;
+}
+
+/* Proxmox deletes a guest's firewall bridge and its veth pair with the guest, so look early. */
+static void find_heir(struct vs_bridge *bridge)
+{
+	struct vs_port *port, *peer, *link = NULL;
+	unsigned int count = 0, links = 0;
+
+	list_for_each_entry(port, &bridge->ports, node) {
+		if (++count > FIREWALL_BRIDGE_PORTS)
+			return;
+		peer = vs_bridge_veth_peer(port);
+		if (peer && peer->bridge != bridge) {
+			link = peer;
+			links++;
+		}
+	}
+	if (links == 1 && netif_is_bridge_port(link->dev)) {
+		bridge->heir = link->bridge->dev->ifindex;
+		bridge->heir_pvid = vs_port_vid(link, 0) ?: bridge->heir_pvid;
+	}
+}
+
+static void note_links(const struct vs_port *port)
+{
+	struct vs_port *peer;
+
+	rcu_read_lock();
+	find_heir(port->bridge);
+	peer = vs_bridge_veth_peer(port);
+	if (peer)
+		find_heir(peer->bridge);
+	rcu_read_unlock();
 }
 
 static void name_bridge(struct vs_bridge *bridge)
@@ -115,11 +166,12 @@ static struct vs_bridge *add_bridge(struct net_device *dev)
 
 static void remove_bridge(struct vs_bridge *bridge)
 {
+	struct net_device *heir = __dev_get_by_index(dev_net(bridge->dev), bridge->heir);
 	struct vs_port *port, *next;
 
 	list_for_each_entry_safe(port, next, &bridge->ports, node)
 		vs_port_remove(port);
-	vs_orphans_give_up(bridge);
+	vs_orphans_bequeath(bridge, heir ? vs_bridge_find(heir) : NULL, bridge->heir_pvid);
 	vs_sysctl_unregister(bridge->sysctl);
 	list_del(&bridge->node);
 	kfree(bridge);
@@ -152,7 +204,9 @@ static struct vs_port *follow_master(struct net_device *dev, struct vs_port *por
 
 	bridge = add_bridge(master);
 	port = bridge ? vs_port_add(bridge, dev) : NULL;
-	if (!port)
+	if (port)
+		hash_add(ports, &port->hashed, (unsigned long)dev);
+	else
 		pr_warn("%s: cannot follow the port; it is left alone\n", dev->name);
 	return port;
 }
@@ -166,6 +220,8 @@ static void port_event(struct net_device *dev, unsigned long event)
 	if (!port)
 		return;
 
+	if (netif_is_bridge_port(dev))
+		note_links(port);
 	if (event == NETDEV_UNREGISTER)
 		vs_port_remove(port);
 	else if (event == NETDEV_CHANGENAME)
@@ -190,8 +246,6 @@ static int device_event(struct notifier_block *block, unsigned long event, void 
 			bridge_event(dev, event);
 		else
 			port_event(dev, event);
-		if (vs_orphan_count())
-			schedule_chores();
 	}
 	return NOTIFY_DONE;
 }
@@ -213,6 +267,11 @@ static void __net_exit net_exit(struct net *net)
 	struct vs_net *vn = net_generic(net, net_id);
 
 	vs_sysctl_unregister(vn->sysctl);
+	if (vs_orphan_count()) {
+		rtnl_lock();
+		vs_orphans_give_up(net);
+		rtnl_unlock();
+	}
 }
 
 static struct pernet_operations net_ops = {

@@ -15,6 +15,9 @@
  * @sysctl: their files
  * @ports: its struct vs_port
  * @orphans: its struct vs_flow that have lost their port
+ * @orphan_memory: what they hold
+ * @heir: ifindex of the bridge that it hangs from by a veth pair, or 0; gets @orphans
+ * @heir_pvid: the VLAN of its untagged frames there
  */
 struct vs_bridge {
 	struct list_head node;
@@ -23,6 +26,9 @@ struct vs_bridge {
 	struct vs_sysctl *sysctl;
 	struct list_head ports;
 	struct list_head orphans;
+	unsigned long orphan_memory;
+	int heir;
+	u16 heir_pvid;
 };
 
 extern struct list_head vs_bridges;
@@ -33,5 +39,7 @@ void vs_bridges_update(void);
 struct vs_bridge_conf *vs_bridge_defaults(struct net *net);
 struct vs_bridge *vs_bridge_find(const struct net_device *dev);
 struct vs_port *vs_bridge_find_port(const struct net_device *dev);
+struct vs_port *vs_bridge_port_to(const struct vs_bridge *bridge, const u8 *mac, u16 vid);
+struct vs_port *vs_bridge_veth_peer(const struct vs_port *port);
 
 #endif

@@ -36,17 +36,18 @@ static int flows_show(struct seq_file *file, void *row)
 	const struct vs_flow_info *info = row;
 
 	if (row == SEQ_START_TOKEN) {
-		seq_printf(file, ROW "%10s %10s %8s %8s %13s %-7s %s\n", "BRIDGE", "PORT", "SENDER",
-			   "GUEST", "STATE", "NEXT_SEQ", "VM_SEQ", "RCV_WIN", "HELD", "RING",
-			   "BACKEND", "VLAN");
+		seq_printf(file, ROW "%10s %10s %8s %8s %13s %-7s %-4s %s\n", "BRIDGE", "PORT",
+			   "SENDER", "GUEST", "STATE", "NEXT_SEQ", "VM_SEQ", "RCV_WIN", "HELD",
+			   "RING", "BACKEND", "VLAN", "REASON");
 		return 0;
 	}
 	vs_key_format(&info->key, sender, guest);
 	snprintf(ring, sizeof(ring), "%u/%u", info->ring_used, info->ring_size);
-	seq_printf(file, ROW "%10u %10u %8u %8u %13s %-7s %u\n", info->bridge,
+	seq_printf(file, ROW "%10u %10u %8u %8u %13s %-7s %-4u %s\n", info->bridge,
 		   info->port[0] ? info->port : "-", sender, guest, vs_state_name(info->state),
 		   info->next_seq, info->vm_seq, info->rcv_win, info->held, ring,
-		   info->backend ?: "-", info->key.vlan);
+		   info->backend ?: "-", info->key.vlan,
+		   info->reason == VS_OK ? "-" : vs_counter_names[info->reason]);
 	return 0;
 }
 

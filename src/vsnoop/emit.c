@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/etherdevice.h>
 #include <linux/if_vlan.h>
-#include <linux/interrupt.h>
 #include <linux/netfilter_netdev.h>
 #include <net/dsfield.h>
 #include <net/inet_ecn.h>
@@ -11,26 +10,11 @@
 #include <net/tcp.h>
 
 #include "emit.h"
-#include "trace.h"
 
 /* Room for the tags and tunnel headers that a packet may gain on its way out. */
 #define HEADROOM (NET_SKB_PAD + NET_IP_ALIGN)
-/* Early ACKs that one CPU may have waiting, and may send in one go. */
-#define MAX_PENDING 4096
-#define BUDGET 256
 
-/*
- * An early ACK cannot enter the bridge from inside the hook: its sender may be
- * a socket of this host whose lock is held further up the stack.
- */
-struct pending_acks {
-	struct sk_buff_head queue;	/* this CPU's, with bottom halves off */
-	struct tasklet_struct tasklet;
-};
-
-static DEFINE_PER_CPU(struct pending_acks, pending);
-
-void vs_emit_learn_route(struct vs_route *route, const struct vs_packet *packet)
+static void learn_route(struct vs_route *route, const struct vs_packet *packet)
 {
 	const struct ipv6hdr *ip6 = vs_packet_ip(packet);
 	const struct iphdr *ip = vs_packet_ip(packet);
@@ -50,7 +34,22 @@ void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *p
 	ether_addr_copy(template->sender_mac, eth_hdr(skb)->h_dest);
 	template->vlan_proto = skb_vlan_tag_present(skb) ? skb->vlan_proto : 0;
 	template->vlan_tci = skb_vlan_tag_get(skb);
-	vs_emit_learn_route(&template->to_sender, packet);
+	learn_route(&template->to_sender, packet);
+}
+
+void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet)
+{
+	const struct sk_buff *skb = packet->skb;
+
+	learn_route(&template->to_guest, packet);
+	template->steering = (struct vs_steering){
+		.hash = skb->hash,
+		.priority = skb->priority,
+		.mark = skb->mark,
+		.queue_mapping = skb->queue_mapping,
+		.l4_hash = skb->l4_hash,
+		.sw_hash = skb->sw_hash,
+	};
 }
 
 /* Pushes the IP header. Returns the sum of the pseudo-header. */
@@ -151,7 +150,8 @@ static int fill(struct sk_buff *skb, const struct vs_flow *flow, const struct vs
 {
 	struct skb_shared_info *shinfo = skb_shinfo(skb);
 	int room = READ_ONCE(skb->dev->mtu) - (skb_headlen(skb) - ETH_HLEN);
-	unsigned int offset = payload->offset, mss = clamp_t(int, room, 1, payload->mss), i;
+	unsigned int offset = payload->offset, i;
+	unsigned int mss = clamp_t(int, room, 1, min_not_zero(payload->mss, (u32)tcp->mss));
 
 	for (i = 0; i < shinfo->nr_frags; i++) {
 		const skb_frag_t *frag = &shinfo->frags[i];
@@ -171,7 +171,7 @@ static int fill(struct sk_buff *skb, const struct vs_flow *flow, const struct vs
 	return 0;
 }
 
-/* A packet in the sender's name, to leave through @dev. @payload is unused if it has none. */
+/* A packet in the sender's name, to leave through @dev. Without @payload, a byte is zero. */
 struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
 				  const struct vs_payload *payload, struct net_device *dev)
 {
@@ -180,18 +180,35 @@ struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tc
 	if (!skb)
 		return NULL;
 	skb->dev = dev;
-	if (tcp->len && WARN_ON_ONCE(fill(skb, flow, tcp, payload))) {
+	if (tcp->len && WARN_ON_ONCE(payload ? fill(skb, flow, tcp, payload) :
+					       skb_store_bits(skb, skb->len - 1, "", 1))) {
 		kfree_skb(skb);
 		return NULL;
 	}
 	return skb;
 }
 
-/* Queues a packet for the guest of a locked flow. Returns its ticket in the ring. */
-u32 vs_emit_queue(struct vs_flow *flow, struct sk_buff *skb)
+/* A bare packet in the guest's name, from its Ethernet header on. */
+struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp)
 {
+	return build(flow, tcp, false);
+}
+
+/*
+ * Queues a packet of a locked flow that leaves by @port, or by its bridge if that is NULL.
+ * Clones and built packets must take the same queue and class as those that pass, or they
+ * would be reordered. Returns its ticket in the ring of a hooked port.
+ */
+u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port)
+{
+	const struct vs_steering *steering = &flow->template.steering;
+
+	__skb_set_hash(skb, steering->hash, steering->sw_hash, steering->l4_hash);
+	skb->priority = steering->priority;
+	skb->mark = steering->mark;
+	skb->queue_mapping = steering->queue_mapping;
 	__llist_add(&skb->ll_node, &flow->outbox);
-	return vs_ring_offer(&flow->port->ring, skb);
+	return port && port->hooked ? vs_ring_offer(&port->ring, skb) : 0;
 }
 
 /* The packet has been through the firewall and the egress hook once. */
@@ -214,87 +231,4 @@ void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 		vs_emit_queue(flow, skb);
 	else
 		vs_count_port(flow->port, VS_ALLOC_FAILURES);
-}
-
-void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
-{
-	struct pending_acks *acks = this_cpu_ptr(&pending);
-	struct vs_flow *flow = vs_flow_of(conn);
-	struct net_device *dev = flow->port->dev;
-	struct sk_buff *skb = NULL;
-
-	if (skb_queue_len(&acks->queue) < MAX_PENDING)
-		skb = build(flow, tcp, false);
-	if (!skb) {
-		vs_count_port(flow->port, VS_ALLOC_FAILURES);
-		return;
-	}
-	trace_vsnoop_early_ack(flow, tcp);
-	skb->protocol = eth_type_trans(skb, dev);
-	skb->skb_iif = dev->ifindex;
-	/* This takes it past bulk data that waits for the uplink. A guest cannot set it. */
-	skb->priority = TC_PRIO_CONTROL;
-	dev_hold(dev);
-	__skb_queue_tail(&acks->queue, skb);
-	tasklet_schedule(&acks->tasklet);
-}
-
-/*
- * Hands the ACK to the bridge as the guest's port would, so that VLANs, the
- * firewall, conntrack and NAT treat it as the guest's own. That is just past
- * the ingress hook, which therefore can never take it for the guest's word and
- * free held data. Any mark on the skb could be lost to a tc action.
- */
-static void enter_bridge(struct sk_buff *skb)
-{
-	rx_handler_func_t *handler = rcu_dereference(skb->dev->rx_handler);
-
-	if (!handler || !netif_is_bridge_port(skb->dev) || handler(&skb) != RX_HANDLER_CONSUMED)
-		kfree_skb(skb);
-}
-
-static void send_pending(struct tasklet_struct *tasklet)
-{
-	struct pending_acks *acks = container_of(tasklet, struct pending_acks, tasklet);
-	unsigned int budget = BUDGET;
-	struct sk_buff *skb;
-
-	rcu_read_lock();
-	while (budget-- && (skb = __skb_dequeue(&acks->queue))) {
-		struct net_device *dev = skb->dev;
-
-		enter_bridge(skb);
-		dev_put(dev);
-	}
-	rcu_read_unlock();
-	if (!skb_queue_empty(&acks->queue))
-		tasklet_schedule(tasklet);
-}
-
-void __init vs_emit_init(void)
-{
-	int cpu;
-
-	for_each_possible_cpu(cpu) {
-		struct pending_acks *acks = per_cpu_ptr(&pending, cpu);
-
-		__skb_queue_head_init(&acks->queue);
-		tasklet_setup(&acks->tasklet, send_pending);
-	}
-}
-
-void vs_emit_exit(void)
-{
-	struct sk_buff *skb;
-	int cpu;
-
-	for_each_possible_cpu(cpu) {
-		struct pending_acks *acks = per_cpu_ptr(&pending, cpu);
-
-		tasklet_kill(&acks->tasklet);
-		while ((skb = __skb_dequeue(&acks->queue))) {
-			dev_put(skb->dev);
-			kfree_skb(skb);
-		}
-	}
 }

@@ -13,13 +13,17 @@ struct vs_payload {
 	unsigned int mss;
 };
 
-void vs_emit_init(void);
-void vs_emit_exit(void);
-void vs_emit_learn_route(struct vs_route *route, const struct vs_packet *packet);
+void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet);
 void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *packet);
 struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
 				  const struct vs_payload *payload, struct net_device *dev);
-u32 vs_emit_queue(struct vs_flow *flow, struct sk_buff *skb);
+struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp);
+u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port);
 void vs_emit_xmit(struct sk_buff *skb);
+
+static inline u32 vs_emit_queue(struct vs_flow *flow, struct sk_buff *skb)
+{
+	return vs_emit_queue_at(flow, skb, flow->port);
+}
 
 #endif

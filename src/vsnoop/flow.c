@@ -6,9 +6,9 @@
 #include <linux/siphash.h>
 
 #include "bridge.h"
-#include "bridge_api.h"
 #include "emit.h"
 #include "flow.h"
+#include "search.h"
 
 /* Flows that a walk visits before it lets others run. */
 #define WALK_BATCH 256
@@ -16,16 +16,19 @@
 static struct kmem_cache *cache __ro_after_init;
 static hsiphash_key_t secret __ro_after_init;
 
-static u32 hash_key(const void *data, u32 len, u32 seed)
+u32 vs_key_hash(const struct vs_key *key, u32 seed)
 {
-	const struct vs_key *key = data;
-
 	if (key->ipv6)
 		return jhash_1word(hsiphash(key, sizeof(*key), &secret), seed);
 	return hsiphash_4u32((__force u32)key->guest_addr.s6_addr32[0],
 			     (__force u32)key->sender_addr.s6_addr32[0],
 			     (__force u32)key->guest_port << 16 | (__force u16)key->sender_port,
 			     key->vlan ^ seed, &secret);
+}
+
+static u32 hash_key(const void *data, u32 len, u32 seed)
+{
+	return vs_key_hash(data, seed);
 }
 
 static int compare_key(struct rhashtable_compare_arg *arg, const void *object)
@@ -99,11 +102,12 @@ void vs_flows_destroy(struct vs_port *port, void (*take)(void *flow, void *arg),
 	rhashtable_free_and_destroy(&port->flows, take, arg);
 }
 
-static void on_timer(struct timer_list *timer)
+static enum hrtimer_restart on_timer(struct hrtimer *timer)
 {
 	rcu_read_lock();
 	vs_flow_tick(container_of(timer, struct vs_flow, timer));
 	rcu_read_unlock();
+	return HRTIMER_NORESTART;
 }
 
 static bool take_one(atomic_long_t *used, unsigned long limit)
@@ -135,11 +139,10 @@ struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 
 	flow->key = *key;
 	flow->port = port;
-	flow->vid = key->vlan;
-	if (!flow->vid)
-		vs_br.vlan_get_pvid_rcu(port->dev, &flow->vid);
+	flow->vid = vs_port_vid(port, key->vlan);
+	INIT_LIST_HEAD(&flow->search.queued);
 	spin_lock_init(&flow->lock);
-	timer_setup(&flow->timer, on_timer, 0);
+	hrtimer_setup(&flow->timer, on_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
 	return flow;
 
 put_host:
@@ -165,7 +168,7 @@ struct vs_flow *vs_flow_lock(struct vs_port *port, const struct vs_key *key)
 	if (!flow)
 		return NULL;
 	spin_lock(&flow->lock);
-	if (likely(!flow->dead)) {
+	if (likely(flow->port == port)) {
 		__release(&flow->lock);
 		return flow;
 	}
@@ -175,10 +178,16 @@ struct vs_flow *vs_flow_lock(struct vs_port *port, const struct vs_key *key)
 
 void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy)
 {
-	policy->now = jiffies64_to_msecs(get_jiffies_64());
+	u64 now_us = div_u64(ktime_get_ns(), NSEC_PER_USEC);
+
+	policy->now = div_u64(now_us, USEC_PER_MSEC);
+	policy->now_us = now_us;
 	policy->buf_size = vs_port_knob(flow->port, buf_size);
 	policy->idle_timeout = READ_ONCE(vs_host.idle_timeout) * MSEC_PER_SEC;
+	policy->give_up = READ_ONCE(vs_host.give_up_timeout) * MSEC_PER_SEC;
 	policy->serve = READ_ONCE(flow->port->serve);
+	policy->eager = vs_port_knob(flow->port, eager);
+	policy->forwarded = READ_ONCE(flow->port->conf.forwarded);
 }
 
 static void account_held(struct vs_flow *flow)
@@ -191,6 +200,12 @@ static void account_held(struct vs_flow *flow)
 			this_cpu_add(flow->port->account.counters->held_bytes, change);
 		flow->held = flow->conn.held;
 	}
+	if (flow->conn.promised != flow->promised) {
+		if (flow->port)
+			atomic_long_add((long)flow->conn.promised - flow->promised,
+					&flow->port->promised);
+		flow->promised = flow->conn.promised;
+	}
 	/* Unloading waits for a grace period, so the code outlasts the reference. */
 	if (flow->pinned && !flow->conn.cost) {
 		flow->pinned = false;
@@ -198,30 +213,46 @@ static void account_held(struct vs_flow *flow)
 	}
 }
 
+/* The slack lets the timers of many flows share an interrupt. */
+void vs_flow_start_timer(struct vs_flow *flow, u32 ms)
+{
+	u64 ns = (u64)ms * NSEC_PER_MSEC;
+
+	hrtimer_start_range_ns(&flow->timer, ns, min_t(u64, ns / 8, 100 * NSEC_PER_MSEC),
+			       HRTIMER_MODE_REL_SOFT);
+}
+
 /* The timer is only ever moved forward in time by its own expiry, which keeps packets cheap. */
 static void arm(struct vs_flow *flow)
 {
 	u32 deadline = vs_conn_deadline(&flow->conn), now = flow->conn.policy.now;
 
-	if (timer_pending(&flow->timer) && !vs_before(deadline, flow->armed))
+	if (hrtimer_is_queued(&flow->timer) && !vs_before(deadline, flow->armed))
 		return;
 	flow->armed = deadline;
-	mod_timer(&flow->timer, jiffies + msecs_to_jiffies(vs_later(deadline, now + 1) - now));
+	vs_flow_start_timer(flow, vs_later(deadline, now + 1) - now);
 }
 
 /*
  * Ends an event. One CPU at a time sends the outbox, without the lock: packets
  * keep their order, and no driver runs under a flow's lock.
  */
-void vs_flow_unlock(struct vs_flow *flow)
+void vs_flow_unlock_and_send(struct vs_flow *flow)
 {
 	struct sk_buff *skb, *next;
 	struct llist_node *batch;
 
 	__acquire(&flow->lock);
 	account_held(flow);
-	if (!flow->dead)
+	if (flow->port) {
+		if (flow->has_ticket && !vs_before(flow->conn.vm_seq, flow->ticket_end)) {
+			flow->has_ticket = false;
+			vs_ring_passed(&flow->port->ring, flow->ticket);
+		}
+		if (!flow->conn.head)
+			vs_search_end(flow);
 		arm(flow);
+	}
 	while (!flow->sending && !llist_empty(&flow->outbox)) {
 		batch = __llist_del_all(&flow->outbox);
 		flow->sending = true;
@@ -242,7 +273,9 @@ void vs_flow_tick(struct vs_flow *flow)
 	struct vs_policy policy;
 
 	spin_lock(&flow->lock);
-	if (flow->dead || !flow->port || !READ_ONCE(flow->port->hooked)) {
+	if (!flow->dead && !flow->port)
+		vs_search_look(flow);
+	if (!flow->port || !READ_ONCE(flow->port->hooked)) {
 		spin_unlock(&flow->lock);
 		return;
 	}
@@ -250,7 +283,7 @@ void vs_flow_tick(struct vs_flow *flow)
 	vs_flow_policy(flow, &policy);
 	if (!vs_conn_tick(&flow->conn, &policy))
 		vs_flow_remove(flow);
-	vs_flow_unlock(flow);
+	vs_flow_unlock_and_send(flow);
 }
 
 static void charge_port(struct vs_flow *flow, long sign)
@@ -262,17 +295,41 @@ static void charge_port(struct vs_flow *flow, long sign)
 	account = &flow->port->account;
 	atomic_long_add(sign, &account->flows);
 	atomic_long_add(sign * flow->conn.cost, &account->memory);
+	atomic_long_add(sign * flow->promised, &flow->port->promised);
 	this_cpu_add(account->counters->held_bytes, sign * flow->held);
 }
 
 /* Moves a locked flow, which is in no table, and what it uses. @port may be NULL. */
 void vs_flow_set_port(struct vs_flow *flow, struct vs_port *port)
 {
-	timer_delete(&flow->timer);
+	hrtimer_try_to_cancel(&flow->timer);
+	account_held(flow);
 	charge_port(flow, -1);
 	flow->port = port;
 	flow->sample_us = 0;
+	flow->has_ticket = false;
+	flow->missed = false;
 	charge_port(flow, 1);
+}
+
+/* Puts a locked orphan into the table of @port. */
+int vs_flow_link(struct vs_flow *flow, struct vs_port *port)
+{
+	int err;
+
+	vs_flow_set_port(flow, port);
+	err = vs_flow_insert(flow);
+	if (err)
+		vs_flow_set_port(flow, NULL);
+	else
+		flow->vid = vs_port_vid(port, flow->key.vlan);
+	return err;
+}
+
+/* Takes a locked flow out of its port's table. */
+void vs_flow_unlink(struct vs_flow *flow)
+{
+	rhashtable_remove_fast(&flow->port->flows, &flow->node, table_params);
 }
 
 static void free_rcu(struct rcu_head *rcu)
@@ -287,7 +344,7 @@ static void free_rcu(struct rcu_head *rcu)
 void vs_flow_free(struct vs_flow *flow)
 {
 	vs_conn_close(&flow->conn, VS_LOST_BYTES);
-	account_held(flow);
+	vs_search_end(flow);
 	vs_flow_set_port(flow, NULL);
 	atomic_long_dec(&vs_host_account.flows);
 	flow->dead = true;
@@ -297,7 +354,7 @@ void vs_flow_free(struct vs_flow *flow)
 /* The same for a flow in its port's table. */
 void vs_flow_remove(struct vs_flow *flow)
 {
-	rhashtable_remove_fast(&flow->port->flows, &flow->node, table_params);
+	vs_flow_unlink(flow);
 	vs_flow_free(flow);
 }
 

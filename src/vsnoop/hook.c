@@ -7,63 +7,39 @@
  * POSTROUTING, NAT and conntrack helpers. The port's egress comes after all that.
  */
 #include <linux/etherdevice.h>
-#include <linux/if_vlan.h>
-#include <linux/ip.h>
-#include <linux/ipv6.h>
-#include <linux/tcp.h>
 
 #include "emit.h"
 #include "flow.h"
 #include "hook.h"
-#include "packet.h"
+#include "icmp.h"
+#include "inject.h"
+#include "search.h"
 
 /* With less outstanding, a guest may delay its ACK by choice. */
 #define SAMPLE_BYTES 2800
 #define SLOW_ACK_US 5000
 
-static __always_inline void make_key(struct vs_key *key, const struct vs_packet *packet,
-				     bool from_guest)
-{
-	struct in6_addr *from = from_guest ? &key->guest_addr : &key->sender_addr;
-	struct in6_addr *to = from_guest ? &key->sender_addr : &key->guest_addr;
-	const struct tcphdr *th = vs_packet_tcp(packet);
-	const struct ipv6hdr *ip6 = vs_packet_ip(packet);
-	const struct iphdr *ip = vs_packet_ip(packet);
-
-	if (packet->ipv6) {
-		*from = ip6->saddr;
-		*to = ip6->daddr;
-	} else {
-		*from = (struct in6_addr){ .s6_addr32 = { ip->saddr } };
-		*to = (struct in6_addr){ .s6_addr32 = { ip->daddr } };
-	}
-	key->guest_port = from_guest ? th->source : th->dest;
-	key->sender_port = from_guest ? th->dest : th->source;
-	key->vlan = skb_vlan_tag_present(packet->skb) ? skb_vlan_tag_get_id(packet->skb) : 0;
-	key->ipv6 = packet->ipv6;
-}
-
 /* Decides the commonest other protocol before any call, to keep its cost near nothing. */
-static bool is_ipv4_but_not_tcp(const struct sk_buff *skb, unsigned int offset)
+static bool is_ipv4_udp(const struct sk_buff *skb, unsigned int offset)
 {
 	return skb->protocol == htons(ETH_P_IP) &&
 	       skb_headlen(skb) >= offset + sizeof(struct iphdr) &&
-	       ((const struct iphdr *)(skb->data + offset))->protocol != IPPROTO_TCP;
+	       ((const struct iphdr *)(skb->data + offset))->protocol == IPPROTO_UDP;
 }
 
-/* Returns whether the core may see the packet, and counts what is odd about it. */
-static bool parse(struct vs_port *port, struct vs_packet *packet, struct sk_buff *skb,
-		  unsigned int offset)
+/* Counts what is odd about the packet. The core may see it if it is VS_PARSED_TCP. */
+static enum vs_parsed parse(struct vs_port *port, struct vs_packet *packet, struct sk_buff *skb,
+			    unsigned int offset)
 {
 	enum vs_parsed parsed = vs_packet_parse(packet, skb, offset);
 
 	if (parsed == VS_PARSED_OTHER)
-		return false;
+		return parsed;
 	if (unlikely(packet->tcp.opaque != VS_OK))
 		vs_count_port(port, packet->tcp.opaque);
 	else if (unlikely(packet->tcp.flags & VS_SYN && packet->tcp.len))
 		vs_count_port(port, VS_PASS_SYN_DATA);
-	return parsed == VS_PARSED_TCP;
+	return parsed;
 }
 
 static bool verify(struct vs_port *port, const struct vs_packet *packet)
@@ -89,11 +65,6 @@ static unsigned int carry_out(struct vs_port *port, const struct vs_packet *pack
 	return NF_STOLEN;
 }
 
-static u32 now_us(void)
-{
-	return div_u64(ktime_get_mono_fast_ns(), NSEC_PER_USEC) ?: 1;
-}
-
 /* Times the guest from data that it must acknowledge to its ACK, once a tick at most. */
 static void start_sample(struct vs_flow *flow, const struct vs_tcp *tcp)
 {
@@ -105,7 +76,7 @@ static void start_sample(struct vs_flow *flow, const struct vs_tcp *tcp)
 		return;
 	flow->sampled = conn->policy.now;
 	flow->sample_seq = conn->vm_seq;
-	flow->sample_us = now_us();
+	flow->sample_us = conn->policy.now_us ?: 1;
 }
 
 static void end_sample(struct vs_flow *flow)
@@ -114,7 +85,7 @@ static void end_sample(struct vs_flow *flow)
 
 	if (!flow->sample_us || flow->conn.vm_seq == flow->sample_seq)
 		return;
-	delay = now_us() - flow->sample_us;
+	delay = flow->conn.policy.now_us - flow->sample_us;
 	flow->sample_us = 0;
 	vs_count_add(flow->port, VS_ACK_DELAY_SAMPLES, 1);
 	vs_count_add(flow->port, VS_ACK_DELAY_US, delay);
@@ -124,6 +95,12 @@ static void end_sample(struct vs_flow *flow)
 	}
 }
 
+/* Could the packet of this flow matter to a flow of the same connection on another port? */
+static bool may_be_foreign(const struct vs_flow *flow)
+{
+	return flow->conn.state == VS_PASSIVE || flow->conn.state == VS_HANDSHAKE;
+}
+
 static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff *skb)
 {
 	enum vs_verdict verdict = VS_VERDICT_PASS;
@@ -131,14 +108,18 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 	struct vs_policy policy;
 	struct vs_flow *flow;
 	struct vs_key key;
+	bool foreign;
 
-	if (skb_headlen(skb) < ETH_HLEN || !parse(port, &packet, skb, ETH_HLEN))
+	if (skb_headlen(skb) < ETH_HLEN || parse(port, &packet, skb, ETH_HLEN) != VS_PARSED_TCP)
 		return NF_ACCEPT;
-	make_key(&key, &packet, false);
+	vs_key_from_packet(&key, &packet, false);
 	flow = vs_flow_lock(port, &key);
 	if (!flow) {
-		if (packet.tcp.len && packet.tcp.opaque == VS_OK && !(packet.tcp.flags & VS_SYN))
+		if (packet.tcp.len && packet.tcp.opaque == VS_OK && !(packet.tcp.flags & VS_SYN)) {
 			vs_count_port(port, VS_PASS_NO_FLOW);
+			vs_listen_briefly(port);
+		}
+		vs_search_packet(port, &key, &packet, false);
 		return NF_ACCEPT;
 	}
 
@@ -149,7 +130,10 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 		verdict = vs_conn_from_sender(&flow->conn, &policy, &packet.tcp, &packet);
 		start_sample(flow, &packet.tcp);
 	}
-	vs_flow_unlock(flow);
+	foreign = verdict == VS_VERDICT_PASS && may_be_foreign(flow);
+	vs_flow_unlock_and_send(flow);
+	if (foreign)
+		vs_search_packet(port, &key, &packet, false);
 	return carry_out(port, &packet, verdict);
 }
 
@@ -157,7 +141,7 @@ static unsigned int to_guest(void *priv, struct sk_buff *skb, const struct nf_ho
 {
 	struct vs_port *port = priv;
 
-	if (!is_ipv4_but_not_tcp(skb, ETH_HLEN) && sender_packet(port, skb) == NF_STOLEN)
+	if (!is_ipv4_udp(skb, ETH_HLEN) && sender_packet(port, skb) == NF_STOLEN)
 		return NF_STOLEN;
 	vs_ring_offer(&port->ring, skb);
 	return NF_ACCEPT;
@@ -185,50 +169,76 @@ static void start_flow(struct vs_port *port, const struct vs_packet *packet,
 	} else {
 		vs_flow_free(flow);
 	}
-	vs_flow_unlock(flow);
+	vs_flow_unlock_and_send(flow);
+}
+
+static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *packet)
+{
+	enum vs_verdict verdict;
+	struct vs_policy policy;
+
+	if (!(packet->tcp.flags & (VS_SYN | VS_RST)))
+		vs_emit_learn_guest(&flow->template, packet);
+	vs_flow_policy(flow, &policy);
+	verdict = vs_conn_from_guest(&flow->conn, &policy, &packet->tcp);
+	/* A SYN counts only if the core believes it. */
+	if (packet->tcp.flags & VS_SYN && verdict == VS_VERDICT_PASS) {
+		flow->picked_up = false;
+		vs_emit_learn_guest(&flow->template, packet);
+	}
+	end_sample(flow);
+	if (unlikely(vs_search_is_on(flow))) {
+		vs_search_end(flow);
+		vs_listen_heard(flow->port);
+	}
+	return verdict;
 }
 
 static noinline unsigned int guest_packet(struct vs_port *port, struct sk_buff *skb)
 {
 	enum vs_verdict verdict = VS_VERDICT_PASS;
 	struct vs_packet packet;
-	struct vs_policy policy;
+	enum vs_parsed parsed;
 	struct vs_flow *flow;
+	unsigned int result;
 	struct vs_key key;
+	bool foreign;
 
-	if (!parse(port, &packet, skb, 0))
+	parsed = parse(port, &packet, skb, 0);
+	if (parsed == VS_PARSED_OTHER)
+		vs_icmp_from_guest(port, skb);
+	if (parsed != VS_PARSED_TCP)
 		return NF_ACCEPT;
-	make_key(&key, &packet, true);
+	if (unlikely(READ_ONCE(port->listener.missed)))
+		WRITE_ONCE(port->listener.missed, false);
+	vs_key_from_packet(&key, &packet, true);
 	flow = vs_flow_lock(port, &key);
 	if (!flow) {
 		start_flow(port, &packet, &key);
+		vs_search_packet(port, &key, &packet, true);
 		return NF_ACCEPT;
 	}
 
-	if (verify(port, &packet)) {
-		if (!(packet.tcp.flags & (VS_SYN | VS_RST)))
-			vs_emit_learn_guest(&flow->template, &packet);
-		vs_flow_policy(flow, &policy);
-		verdict = vs_conn_from_guest(&flow->conn, &policy, &packet.tcp);
-		/* A SYN counts only if the core believes it. */
-		if (packet.tcp.flags & VS_SYN && verdict == VS_VERDICT_PASS) {
-			flow->picked_up = false;
-			vs_emit_learn_guest(&flow->template, &packet);
-		}
-		end_sample(flow);
-	}
-	vs_flow_unlock(flow);
-	return carry_out(port, &packet, verdict);
+	flow->missed = false;
+	if (verify(port, &packet))
+		verdict = consult_core(flow, &packet);
+	result = carry_out(port, &packet, verdict);
+	if (result == NF_ACCEPT && vs_inject_behind_acks(flow, skb))
+		result = NF_STOLEN;
+	foreign = result == NF_ACCEPT && may_be_foreign(flow);
+	vs_flow_unlock_and_send(flow);
+	if (foreign)
+		vs_search_packet(port, &key, &packet, true);
+	return result;
 }
 
 static unsigned int from_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	struct vs_port *port = priv;
-	unsigned long now = jiffies;
 
-	if (READ_ONCE(port->heard) != now)
-		WRITE_ONCE(port->heard, now);
-	return is_ipv4_but_not_tcp(skb, 0) ? NF_ACCEPT : guest_packet(port, skb);
+	if (unlikely(!ether_addr_equal(port->last_mac, eth_hdr(skb)->h_source)))
+		ether_addr_copy(port->last_mac, eth_hdr(skb)->h_source);
+	return is_ipv4_udp(skb, 0) ? NF_ACCEPT : guest_packet(port, skb);
 }
 
 /* Both run last, after any netdev firewall on the port. */

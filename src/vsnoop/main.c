@@ -4,9 +4,10 @@
 
 #include "bridge.h"
 #include "debugfs.h"
-#include "emit.h"
 #include "flow.h"
+#include "inject.h"
 #include "netlink.h"
+#include "search.h"
 #include "sysctl.h"
 
 #if !defined(CONFIG_NETFILTER_INGRESS) || !defined(CONFIG_NETFILTER_SKIP_EGRESS)
@@ -21,7 +22,7 @@ static int __init vsnoop_init(void)
 	int err;
 
 	vs_knob_init();
-	vs_emit_init();
+	vs_inject_init();
 	err = vs_account_init(&vs_host_account);
 	if (err)
 		return err;
@@ -44,7 +45,8 @@ static int __init vsnoop_init(void)
 
 forget_bridges:
 	vs_bridges_exit();
-	vs_emit_exit();
+	vs_search_exit();
+	vs_inject_exit();
 remove_sysctl:
 	vs_sysctl_unregister(host_sysctl);
 free_cache:
@@ -61,7 +63,8 @@ static void __exit vsnoop_exit(void)
 	vs_netlink_exit();
 	vs_sysctl_unregister(host_sysctl);
 	vs_bridges_exit();
-	vs_emit_exit();
+	vs_search_exit();
+	vs_inject_exit();
 	vs_flow_cache_exit();
 	vs_account_free(&vs_host_account);
 }

@@ -1,42 +1,34 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * A guest that migrates or is saved without a drain leaves acknowledged data
- * behind. It is kept for orphan_timeout and follows the guest's MAC address to
- * wherever the bridge learns it, which is where the sender's packets go too.
+ * A guest that migrates or is saved without a drain leaves acknowledged data behind. It
+ * is kept for orphan_timeout and follows the guest. On a hooked port the flow simply goes
+ * on. Beyond any other port the guest's ACKs cannot be seen, so the data is sent blindly.
  *
- * On a hooked port the flow simply goes on. Beyond any other port the guest's
- * ACKs cannot be seen, so the data is sent blindly, round after round.
+ * An orphan without data is kept only for its window scale. Nothing looks at it until a
+ * packet of its connection turns up, its port returns, or it expires.
  */
 #include <linux/etherdevice.h>
-#include <linux/if_vlan.h>
 #include <linux/rtnetlink.h>
 #include <linux/sizes.h>
 
+#include "blind.h"
 #include "bridge.h"
-#include "bridge_api.h"
-#include "emit.h"
 #include "hold.h"
 #include "orphan.h"
+#include "search.h"
 
-/* Flows of a port that are kept only for their window scale. */
+/* Flows of a port that are kept although they hold nothing. */
 #define MAX_EMPTY 1024
-/* Sent blindly at each look, for a flow and for a bridge. */
-#define FLOW_BURST SZ_256K
-#define BRIDGE_BURST SZ_2M
-#define FIRST_PAUSE_MS 50
-#define MAX_PAUSE_SHIFT 5
-/*
- * Once the guest has it all, the connection moves on, and after 4 GiB a repeat
- * would land in its window as new data. PAWS prevents that. Without timestamps
- * only time does: 4 GiB in a second is 34 Gbit/s.
- */
-#define NO_PAWS_MS 1000
+/* Nothing signals that a bridge has learnt an address. Look often at first. */
+#define MIN_LOOK_MS 20
+#define MAX_LOOK_MS 500
 
 struct handover {
 	struct vs_port *port;
 	unsigned int empty_left;
 };
 
+LIST_HEAD(vs_bridgeless_orphans);
 static unsigned int orphans;
 
 unsigned int vs_orphan_count(void)
@@ -44,19 +36,76 @@ unsigned int vs_orphan_count(void)
 	return READ_ONCE(orphans);
 }
 
-static bool has_expired(const struct vs_flow *flow)
+static void join_bridge(struct vs_flow *flow, struct vs_bridge *bridge)
 {
-	unsigned long limit = vs_host.orphan_timeout * HZ;
+	struct vs_orphan *orphan = &flow->orphan;
 
-	if (flow->orphan.rounds && !flow->conn.has_ts)
-		limit = msecs_to_jiffies(NO_PAWS_MS);
-	return time_after32(jiffies, flow->orphan.since + limit);
+	if (orphan->bridge)
+		orphan->bridge->orphan_memory -= flow->conn.cost;
+	orphan->bridge = bridge;
+	if (bridge)
+		bridge->orphan_memory += flow->conn.cost;
+	list_move_tail(&orphan->node, bridge ? &bridge->orphans : &vs_bridgeless_orphans);
+}
+
+static void forget_port(struct vs_flow *flow)
+{
+	struct vs_orphan *orphan = &flow->orphan;
+
+	if (orphan->port)
+		orphan->port->orphan_memory -= flow->conn.cost;
+	orphan->port = NULL;
+	list_del_init(&orphan->port_node);
+}
+
+static void unlist(struct vs_flow *flow)
+{
+	forget_port(flow);
+	join_bridge(flow, NULL);
+	list_del(&flow->orphan.node);
+	WRITE_ONCE(orphans, orphans - 1);
+}
+
+static void schedule_look(struct vs_flow *flow)
+{
+	u32 age = jiffies_to_msecs((u32)jiffies - flow->orphan.since);
+	u32 limit = vs_host.orphan_timeout * MSEC_PER_SEC;
+
+	if (vs_conn_owed(&flow->conn))
+		vs_flow_start_timer(flow, clamp_t(u32, age / 16, MIN_LOOK_MS, MAX_LOOK_MS));
+	else
+		vs_flow_start_timer(flow, limit - min(age, limit) + MIN_LOOK_MS);
+}
+
+/* The flow is locked, and no longer in its port's table. */
+static void make_orphan(struct vs_flow *flow)
+{
+	struct vs_orphan *orphan = &flow->orphan;
+	struct vs_port *port = flow->port;
+
+	vs_count_add(port, VS_ORPHANED_BYTES, vs_conn_owed(&flow->conn));
+	vs_conn_detach(&flow->conn);
+	vs_flow_set_port(flow, NULL);
+	*orphan = (struct vs_orphan){
+		.net = dev_net(port->dev),
+		.port = port,
+		.ifindex = port->dev->ifindex,
+		.since = jiffies,
+		.port_seen = jiffies,
+	};
+	INIT_LIST_HEAD(&orphan->node);
+	join_bridge(flow, port->bridge);
+	list_add_tail(&orphan->port_node, &port->orphans);
+	port->orphan_memory += flow->conn.cost;
+	WRITE_ONCE(orphans, orphans + 1);
+	vs_search_begin(flow);
+	memset(&flow->search.blind, 0, sizeof(flow->search.blind));
+	schedule_look(flow);
 }
 
 static void take(void *object, void *arg)
 {
 	struct handover *handover = arg;
-	struct vs_port *port = handover->port;
 	struct vs_flow *flow = object;
 	u32 owed;
 
@@ -64,12 +113,7 @@ static void take(void *object, void *arg)
 	owed = vs_conn_owed(&flow->conn);
 	if (owed || (flow->conn.phase == VS_PHASE_OPEN && handover->empty_left)) {
 		handover->empty_left -= !owed;
-		vs_count_add(port, VS_ORPHANED_BYTES, owed);
-		vs_flow_set_port(flow, NULL);
-		flow->orphan = (struct vs_orphan){ .ifindex = port->dev->ifindex };
-		flow->orphan.since = jiffies;
-		list_add_tail(&flow->orphan.node, &port->bridge->orphans);
-		WRITE_ONCE(orphans, orphans + 1);
+		make_orphan(flow);
 	} else {
 		vs_flow_free(flow);
 	}
@@ -84,182 +128,205 @@ void vs_orphans_take(struct vs_port *port, bool gone)
 	vs_flows_destroy(port, take, &handover);
 }
 
-static void unlist(struct vs_flow *flow)
+/* Takes a locked flow from its port, because its guest is at @place. */
+void vs_orphan_leave(struct vs_flow *flow, const struct vs_place *place)
 {
-	list_del(&flow->orphan.node);
-	WRITE_ONCE(orphans, orphans - 1);
+	vs_flow_unlink(flow);
+	make_orphan(flow);
+	ether_addr_copy(flow->template.guest_mac, place->mac);
 }
 
 static void finish(struct vs_flow *flow, enum vs_counter fate)
 {
 	unlist(flow);
-	spin_lock_bh(&flow->lock);
 	vs_conn_close(&flow->conn, fate);
 	vs_flow_free(flow);
-	spin_unlock_bh(&flow->lock);
 }
 
+/* Data that was sent after the guest has most likely arrived, so that connection is left alone. */
 static void give_up(struct vs_flow *flow)
 {
-	bool sent_all = flow->orphan.rounds > !!flow->orphan.cursor.seg;
+	bool sent_all = vs_blind_has_sent_all(flow);
 
+	if (!sent_all && vs_conn_owed(&flow->conn) && flow->orphan.bridge && !flow->conn.peer_rst)
+		vs_blind_reset_sender(flow, flow->orphan.bridge);
 	finish(flow, sent_all ? VS_UNCONFIRMED_BYTES : VS_LOST_BYTES);
 }
 
-/*
- * The new port may have picked the connection up already. Returns false if its
- * flow is another connection, or has got past all that the orphan holds.
- */
-static bool make_way(struct vs_port *port, const struct vs_key *key)
+enum rival { NO_RIVAL, RIVAL_OWES, RIVAL_IS_NEWER };
+
+/* The new port may have a flow with the same key. Removes it if the orphan knows more. */
+static enum rival make_way(struct vs_port *port, const struct vs_flow *flow)
 {
-	struct vs_flow *other = vs_flow_lock(port, key);
-	bool replace;
+	struct vs_flow *other = vs_flow_lock(port, &flow->key);
+	enum rival rival = NO_RIVAL;
 
 	if (!other)
-		return true;
-	replace = other->picked_up && !vs_conn_owed(&other->conn);
-	if (replace)
+		return rival;
+	if (!vs_between(other->conn.vm_seq, flow->conn.vm_seq - SZ_512M,
+			flow->conn.acked + SZ_512M) ||
+	    (!other->picked_up && !flow->picked_up && other->conn.iss != flow->conn.iss))
+		rival = RIVAL_IS_NEWER;
+	else if (vs_conn_owed(&other->conn))
+		rival = RIVAL_OWES;
+	/* What the port remembers of the connection may be from an earlier visit. */
+	if (rival == RIVAL_IS_NEWER && !vs_conn_owed(&other->conn) &&
+	    vs_before(other->conn.guest_heard, flow->conn.guest_heard))
+		rival = NO_RIVAL;
+	if (rival == NO_RIVAL)
 		vs_flow_remove(other);
-	vs_flow_unlock(other);
-	return replace;
+	vs_flow_unlock_and_send(other);
+	return rival;
 }
 
-static void adopt(struct vs_flow *flow, struct vs_port *port)
+/* The flow is not locked. RTNL keeps an orphan as it is. Needs RCU, and bottom halves off. */
+void vs_orphan_adopt(struct vs_flow *flow, struct vs_port *port)
 {
+	enum rival rival = make_way(port, flow);
 	struct vs_policy policy;
 
-	if (!make_way(port, &flow->key)) {
-		finish(flow, VS_UNCONFIRMED_BYTES);
-		return;
-	}
-
 	spin_lock(&flow->lock);
-	vs_flow_set_port(flow, port);
-	if (vs_flow_insert(flow)) {
-		/* A packet was quicker, or memory is short. Try at the next look. */
-		vs_flow_set_port(flow, NULL);
-		spin_unlock(&flow->lock);
-		return;
-	}
 	__release(&flow->lock);
-	unlist(flow);
-	vs_count_port(port, VS_FLOWS_ADOPTED);
-	vs_hold_forget_tickets(flow);
-	vs_flow_policy(flow, &policy);
-	vs_conn_moved(&flow->conn, &policy);
-	vs_flow_unlock(flow);
-}
-
-/* Makes a frame for the guest's old port fit to leave by @skb->dev. */
-static void readdress(struct sk_buff *skb, const struct vs_bridge *bridge, u16 vid)
-{
-	struct bridge_vlan_info info;
-	u16 proto;
-
-	/* The sender's address coming from here would mislead the switches. */
-	ether_addr_copy(eth_hdr(skb)->h_source, bridge->dev->dev_addr);
-	if (!vs_br.vlan_enabled(bridge->dev) || vs_br.vlan_get_info_rcu(skb->dev, vid, &info))
-		return;
-	vs_br.vlan_get_proto(bridge->dev, &proto);
-	if (info.flags & BRIDGE_VLAN_INFO_UNTAGGED)
-		__vlan_hwaccel_clear_tag(skb);
-	else
-		__vlan_hwaccel_put_tag(skb, htons(proto), vid);
-}
-
-static bool start_round(struct vs_flow *flow)
-{
-	struct vs_orphan *orphan = &flow->orphan;
-
-	if (orphan->rounds && time_before32(jiffies, orphan->next_round))
-		return false;
-	if (!orphan->rounds)
-		orphan->since = jiffies;
-	orphan->rounds++;
-	orphan->cursor = (struct vs_cursor){ flow->conn.head, flow->conn.vm_seq };
-	return true;
-}
-
-/* Sends the next part of a round. An orphan's queue does not change, so no lock is needed. */
-static u32 forward(struct vs_flow *flow, const struct vs_bridge *bridge, struct net_device *dev,
-		   u32 budget)
-{
-	struct vs_orphan *orphan = &flow->orphan;
-	struct vs_cursor *cursor = &orphan->cursor;
-	u32 sent = 0;
-
-	if (!budget || (!cursor->seg && !start_round(flow)))
-		return 0;
-	while (cursor->seg && sent < budget) {
-		struct sk_buff *skb;
-		struct vs_tcp tcp;
-
-		vs_conn_describe(&flow->conn, cursor->seg, cursor->seq, cursor->seg->end, &tcp);
-		skb = vs_hold_slice(flow, cursor->seg, &tcp, dev);
-		if (!skb)
-			break;
-		readdress(skb, bridge, flow->vid);
-		sent += skb->len;
-		vs_emit_xmit(skb);
-		vs_count_add(NULL, VS_FORWARDED_BYTES, tcp.len);
-		cursor->seq = vs_tcp_end(&tcp);
-		if (cursor->seq == cursor->seg->end)
-			cursor->seg = cursor->seg->next;
+	if (rival == RIVAL_IS_NEWER || (rival == RIVAL_OWES && !vs_conn_owed(&flow->conn))) {
+		finish(flow, VS_UNCONFIRMED_BYTES);
+	} else if (rival == RIVAL_OWES) {
+		flow->orphan.refused = true;
+	} else if (vs_flow_link(flow, port)) {
+		/* A packet was quicker, or memory is short. */
+		vs_flow_start_timer(flow, MIN_LOOK_MS);
+	} else {
+		unlist(flow);
+		vs_search_end(flow);
+		vs_count_port(port, VS_FLOWS_ADOPTED);
+		vs_hold_forget_tickets(flow);
+		vs_flow_policy(flow, &policy);
+		vs_conn_moved(&flow->conn, &policy);
 	}
-	orphan->next_round = jiffies + msecs_to_jiffies(FIRST_PAUSE_MS <<
-							min_t(u32, orphan->rounds - 1,
-							      MAX_PAUSE_SHIFT));
-	return min(sent, budget);
+	vs_flow_unlock_and_send(flow);
 }
 
-/* Returns the port that leads to the flow's guest, if the bridge knows one. */
-static struct vs_port *locate(const struct vs_bridge *bridge, struct vs_flow *flow)
+/* Unless the bridge knows better, the guest is behind its old port, in whatever bridge. */
+static bool locate(struct vs_flow *flow, struct vs_place *place)
 {
-	u16 vid = vs_br.vlan_enabled(bridge->dev) ? flow->vid : 0;
-	struct net_device *dev = vs_br.fdb_find_port(bridge->dev, flow->template.guest_mac, vid);
+	struct vs_orphan *orphan = &flow->orphan;
 	struct vs_port *port;
 
-	list_for_each_entry(port, &bridge->ports, node) {
-		if (dev ? port->dev != dev : port->dev->ifindex != flow->orphan.ifindex)
-			continue;
-		if (netif_running(port->dev) && netif_carrier_ok(port->dev))
-			return port;
-		/* Netback takes the carrier from a guest that is paused for long. */
-		if (netif_running(port->dev) && !dev && !flow->orphan.rounds &&
-		    vs_conn_owed(&flow->conn))
-			flow->orphan.since = jiffies;
-	}
-	return NULL;
+	if (orphan->bridge && vs_follow_locate(flow, orphan->bridge, place))
+		return true;
+	port = vs_bridge_find_port(__dev_get_by_index(orphan->net, orphan->ifindex));
+	if (!port)
+		return false;
+	/* Netback takes the carrier from a guest that is paused for long. */
+	if (netif_running(port->dev) && vs_conn_owed(&flow->conn) && !flow->search.blind.rounds &&
+	    time_before32(jiffies, orphan->since + vs_host.give_up_timeout * HZ))
+		orphan->port_seen = jiffies;
+	*place = (struct vs_place){ port, flow->template.guest_mac };
+	place->vid = vs_port_vid(port, flow->key.vlan);
+	return vs_port_is_live(port);
 }
 
-void vs_orphans_tend(struct vs_bridge *bridge)
+static bool has_expired(const struct vs_flow *flow)
+{
+	const struct vs_blind *blind = &flow->search.blind;
+	u32 start = blind->rounds ? blind->since : flow->orphan.port_seen;
+
+	return vs_blind_is_unsafe(flow) ||
+	       time_after32(jiffies, start + vs_host.orphan_timeout * HZ) ||
+	       /* The carrier has been gone for all of give_up_timeout. */
+	       (!blind->rounds && flow->orphan.port_seen != flow->orphan.since &&
+		time_after32(jiffies, flow->orphan.since +
+				      max(vs_host.give_up_timeout, vs_host.orphan_timeout) * HZ));
+}
+
+/* Returns whether to look again soon. Sets @new_port if that port is to adopt the flow. */
+bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
+{
+	struct vs_place place;
+	bool found = locate(flow, &place), refused = flow->orphan.refused;
+
+	if (has_expired(flow)) {
+		give_up(flow);
+		return false;
+	}
+	schedule_look(flow);
+	/* A port is hooked some time after its carrier returns. */
+	if (!found || (!place.port->hooked && vs_port_is_wanted(place.port)))
+		return false;
+	flow->orphan.refused = false;
+	if (place.port->hooked && !refused) {
+		ether_addr_copy(flow->template.guest_mac, place.mac);
+		*new_port = place.port;
+		return false;
+	}
+	if (vs_conn_owed(&flow->conn))
+		return vs_blind_send(flow, &place, budget, VS_BLIND_OFTEN);
+	give_up(flow);
+	return false;
+}
+
+static void look_at(struct vs_flow *flow)
+{
+	spin_lock_bh(&flow->lock);
+	vs_search_look(flow);
+	spin_unlock_bh(&flow->lock);
+}
+
+void vs_orphans_port_is_back(struct vs_port *port)
+{
+	struct vs_flow *flow;
+
+	list_for_each_entry(flow, &port->orphans, orphan.port_node)
+		look_at(flow);
+}
+
+void vs_orphans_forget_port(struct vs_port *port)
 {
 	struct vs_flow *flow, *next;
-	u32 budget = BRIDGE_BURST;
+
+	list_for_each_entry_safe(flow, next, &port->orphans, orphan.port_node)
+		forget_port(flow);
+}
+
+/* @bridge is being deleted. Its untagged frames were in VLAN @pvid of @heir, if any. */
+void vs_orphans_bequeath(struct vs_bridge *bridge, struct vs_bridge *heir, u16 pvid)
+{
+	struct vs_flow *flow, *next;
 
 	list_for_each_entry_safe(flow, next, &bridge->orphans, orphan.node) {
-		struct vs_port *port = locate(bridge, flow);
-
-		rcu_read_lock();
-		local_bh_disable();
-		if (has_expired(flow))
-			give_up(flow);
-		else if (port && port->hooked && !flow->orphan.rounds)
-			adopt(flow, port);
-		else if (port && !vs_conn_owed(&flow->conn))
-			give_up(flow);
-		else if (port)
-			budget -= forward(flow, bridge, port->dev, min_t(u32, budget, FLOW_BURST));
-		local_bh_enable();
-		rcu_read_unlock();
-		cond_resched();
+		flow->vid = flow->key.vlan ?: pvid;
+		join_bridge(flow, heir);
 	}
 }
 
-void vs_orphans_give_up(struct vs_bridge *bridge)
+/* The namespace is going, and its bridges have gone. */
+void vs_orphans_give_up(const struct net *net)
 {
 	struct vs_flow *flow, *next;
 
-	list_for_each_entry_safe(flow, next, &bridge->orphans, orphan.node)
+	list_for_each_entry_safe(flow, next, &vs_bridgeless_orphans, orphan.node) {
+		if (!net_eq(flow->orphan.net, net))
+			continue;
+		rcu_read_lock();
+		spin_lock_bh(&flow->lock);
 		give_up(flow);
+		spin_unlock_bh(&flow->lock);
+		rcu_read_unlock();
+	}
+}
+
+/* Applies a new orphan_timeout to the orphans whose timers are set for the old one. */
+void vs_orphans_check_timeouts(void)
+{
+	static unsigned long timeout;
+	struct vs_bridge *bridge;
+	struct vs_flow *flow;
+
+	if (timeout == vs_host.orphan_timeout)
+		return;
+	timeout = vs_host.orphan_timeout;
+	list_for_each_entry(flow, &vs_bridgeless_orphans, orphan.node)
+		look_at(flow);
+	list_for_each_entry(bridge, &vs_bridges, node)
+		list_for_each_entry(flow, &bridge->orphans, orphan.node)
+			look_at(flow);
 }

@@ -31,6 +31,8 @@ enum vs_parsed vs_packet_parse(struct vs_packet *packet, struct sk_buff *skb, un
 		};
 
 		parsed = vs_parse(&frame, &packet->tcp, &packet->layout);
+		if (likely(parsed == VS_PARSED_TCP))
+			packet->tcp.mss = skb_shinfo(skb)->gso_size;
 		if (likely(parsed != VS_PARSED_UNREADABLE) || skb_headlen(skb) >= wanted ||
 		    packet->tcp.opaque != VS_PASS_MALFORMED)
 			return parsed;

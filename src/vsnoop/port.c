@@ -2,6 +2,7 @@
 #include <linux/rtnetlink.h>
 
 #include "bridge.h"
+#include "bridge_api.h"
 #include "flow.h"
 #include "hook.h"
 #include "orphan.h"
@@ -33,6 +34,31 @@ bool vs_port_is_guest(const struct vs_port *port)
 	return port->conf.mode == VS_MODE_ON;
 }
 
+/* Do the knobs ask for the port to be hooked? */
+bool vs_port_is_wanted(const struct vs_port *port)
+{
+	return port->bridge->conf.enable && vs_port_is_guest(port);
+}
+
+bool vs_port_is_live(const struct vs_port *port)
+{
+	return netif_running(port->dev) && netif_carrier_ok(port->dev);
+}
+
+/* Has its guest just waited for a CPU? */
+bool vs_port_is_late(const struct vs_port *port)
+{
+	return vs_lateness_is_late(&port->lateness, ktime_to_ms(ktime_get()));
+}
+
+/* The bridge's VLAN for frames that have @tag, or 0, on this port. Needs RCU. */
+u16 vs_port_vid(const struct vs_port *port, u16 tag)
+{
+	if (!tag)
+		vs_br.vlan_get_pvid_rcu(port->dev, &tag);
+	return tag;
+}
+
 static int attach(struct vs_port *port)
 {
 	int err = vs_flows_init(port);
@@ -40,6 +66,7 @@ static int attach(struct vs_port *port)
 	if (err)
 		return err;
 	vs_ring_init(&port->ring, port->dev);
+	vs_listen_init(port);
 	divide_shares(1);
 	WRITE_ONCE(port->hooked, true);
 	/* Nothing is held before @serve is set, so a failure here loses nothing. */
@@ -52,6 +79,7 @@ static void detach(struct vs_port *port, bool gone)
 	WRITE_ONCE(port->hooked, false);
 	/* Waits out the hooks, and the timers that saw the port hooked. */
 	synchronize_net();
+	vs_listen_stop(port);
 	WRITE_ONCE(port->serve, false);
 	vs_orphans_take(port, gone);
 	divide_shares(-1);
@@ -87,9 +115,8 @@ static void set_policy(struct vs_port *port, bool serve)
 bool vs_port_update(struct vs_port *port)
 {
 	const struct vs_bridge_conf *conf = &port->bridge->conf;
-	bool live = netif_running(port->dev) && netif_carrier_ok(port->dev);
-	bool wanted = conf->enable && vs_port_is_guest(port);
-	bool draining;
+	bool live = vs_port_is_live(port), wanted = vs_port_is_wanted(port);
+	bool was_hooked = port->hooked, draining;
 
 	ASSERT_RTNL();
 	divide_shares(0);
@@ -106,6 +133,8 @@ bool vs_port_update(struct vs_port *port)
 
 	draining = conf->drain || port->conf.drain || vs_host.drain;
 	set_policy(port, wanted && !vs_port_knob(port, observe) && !draining);
+	if (!was_hooked)
+		vs_orphans_port_is_back(port);
 	if (wanted)
 		return true;
 	if (atomic_long_read(&port->account.memory))
@@ -133,6 +162,7 @@ struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev)
 	port->dev = dev;
 	port->bridge = bridge;
 	vs_knob_port_defaults(&port->conf);
+	INIT_LIST_HEAD(&port->orphans);
 	list_add_tail(&port->node, &bridge->ports);
 	vs_port_name(port);
 	return port;
@@ -143,7 +173,9 @@ void vs_port_remove(struct vs_port *port)
 {
 	if (port->hooked)
 		unhook(port, true);
+	vs_orphans_forget_port(port);
 	vs_sysctl_unregister(port->sysctl);
+	hlist_del(&port->hashed);
 	list_del(&port->node);
 	vs_account_free(&port->account);
 	kfree(port);

@@ -2,6 +2,7 @@
 #include <linux/rtnetlink.h>
 
 #include "bridge.h"
+#include "orphan.h"
 #include "report.h"
 
 /* Room for flows that start while a report is made. */
@@ -26,6 +27,7 @@ static void visit_flow(struct vs_flow *flow, void *arg)
 	dead = flow->dead;
 	info->key = flow->key;
 	info->state = conn->state;
+	info->reason = flow->port ? vs_conn_reason(conn) : VS_PASS_NOT_SERVED;
 	info->next_seq = conn->next_seq;
 	info->vm_seq = conn->vm_seq;
 	info->rcv_win = conn->vm_edge - conn->vm_seq;
@@ -63,13 +65,18 @@ static void visit(const struct vs_target *target, const struct net *net, struct 
 	struct vs_port *port;
 
 	ASSERT_RTNL();
+	visitor->info = (struct vs_flow_info){ .bridge = "-" };
+	if (target->scope == VS_SCOPE_HOST)
+		list_for_each_entry(flow, &vs_bridgeless_orphans, orphan.node)
+			if (!net || net_eq(net, flow->orphan.net))
+				visit_flow(flow, visitor);
 	list_for_each_entry(bridge, &vs_bridges, node) {
 		if (!covers(target, bridge) || (net && !net_eq(net, dev_net(bridge->dev))))
 			continue;
 		visitor->info = (struct vs_flow_info){};
 		strscpy(visitor->info.bridge, bridge->dev->name, IFNAMSIZ);
 		list_for_each_entry(flow, &bridge->orphans, orphan.node)
-			if (!one_port || flow->orphan.ifindex == target->port->dev->ifindex)
+			if (!one_port || flow->orphan.port == target->port)
 				visit_flow(flow, visitor);
 		list_for_each_entry(port, &bridge->ports, node)
 			if (port->hooked && (!one_port || target->port == port))
@@ -104,23 +111,19 @@ struct vs_report *vs_report_flows(const struct vs_target *target, const struct n
 /* The memory that @target still holds. A drain is over when this is zero. */
 unsigned long vs_report_held(const struct vs_target *target)
 {
-	bool one_port = target->scope == VS_SCOPE_PORT;
-	const struct vs_bridge *bridge;
-	const struct vs_flow *flow;
 	const struct vs_port *port;
-	unsigned long held = 0;
+	unsigned long held;
 
 	ASSERT_RTNL();
 	if (target->scope == VS_SCOPE_HOST)
 		return atomic_long_read(&vs_host_account.memory);
+	if (target->scope == VS_SCOPE_PORT)
+		return atomic_long_read(&target->port->account.memory) +
+		       target->port->orphan_memory;
 
-	bridge = one_port ? target->port->bridge : target->bridge;
-	list_for_each_entry(port, &bridge->ports, node)
-		if (!one_port || target->port == port)
-			held += atomic_long_read(&port->account.memory);
-	list_for_each_entry(flow, &bridge->orphans, orphan.node)
-		if (!one_port || flow->orphan.ifindex == target->port->dev->ifindex)
-			held += flow->conn.cost;
+	held = target->bridge->orphan_memory;
+	list_for_each_entry(port, &target->bridge->ports, node)
+		held += atomic_long_read(&port->account.memory);
 	return held;
 }
 

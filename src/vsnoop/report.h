@@ -12,6 +12,7 @@ struct vs_flow_info {
 	char port[IFNAMSIZ];
 	const char *backend;
 	enum vs_state state;
+	enum vs_counter reason;	/* why it is not acknowledged early, or VS_OK */
 	u32 next_seq;
 	u32 vm_seq;
 	u32 rcv_win;

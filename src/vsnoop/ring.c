@@ -75,19 +75,29 @@ u32 vs_ring_size(const struct vs_ring *ring)
 	return max_t(u32, size, MIN_PACKETS);
 }
 
-static u32 qdisc_used(const struct net_device *dev)
+/* With @running, returns 0 if the driver has stopped a queue. */
+static u32 qdisc_used(const struct net_device *dev, bool running)
 {
 	const struct Qdisc *last = NULL;
 	u32 used = 0, i;
 
 	for (i = 0; i < READ_ONCE(dev->real_num_tx_queues); i++) {
-		const struct Qdisc *qdisc = rcu_dereference_bh(netdev_get_tx_queue(dev, i)->qdisc);
+		const struct netdev_queue *queue = netdev_get_tx_queue(dev, i);
+		const struct Qdisc *qdisc = rcu_dereference_bh(queue->qdisc);
 
+		if (running && netif_xmit_stopped(queue))
+			return 0;
 		if (qdisc != last)
 			used += max_t(int, qdisc_qlen_sum(qdisc), 0);
 		last = qdisc;
 	}
 	return used;
+}
+
+/* Do packets wait in a qdisc although the driver would take them? */
+bool vs_ring_is_shaping(const struct vs_ring *ring)
+{
+	return qdisc_used(ring->dev, true);
 }
 
 /* Needs bottom halves off, as vs_ring_size() does. */
@@ -96,7 +106,7 @@ u32 vs_ring_used(struct vs_ring *ring)
 	u32 count, offered, gone;
 
 	if (ring->kind == VS_RING_QDISC)
-		return qdisc_used(ring->dev);
+		return qdisc_used(ring->dev, false);
 
 	/* Packets that one side saw and the other did not move the offset. */
 	count = driver_count(ring);
@@ -118,19 +128,19 @@ static bool is_segmented(const struct vs_ring *ring, struct sk_buff *skb)
  * A few packets must get past a wrong estimate. If every waiting flow sent its
  * own, they would fill the ring of a slow guest and keep its data out.
  */
-static bool may_force(struct vs_ring *ring)
+static bool may_force(unsigned long *last)
 {
 	unsigned long now = jiffies;
 
-	if (now - READ_ONCE(ring->forced) < msecs_to_jiffies(FORCE_MS))
+	if (now - READ_ONCE(*last) < msecs_to_jiffies(FORCE_MS))
 		return false;
-	WRITE_ONCE(ring->forced, now);
+	WRITE_ONCE(*last, now);
 	return true;
 }
 
 bool vs_ring_admit_probe(struct vs_ring *ring)
 {
-	return vs_ring_used(ring) < vs_ring_size(ring) / 2 || may_force(ring);
+	return vs_ring_used(ring) < vs_ring_size(ring) / 2 || may_force(&ring->forced_probe);
 }
 
 /* Does the packet with this ticket seem to wait still? */
@@ -149,6 +159,8 @@ bool vs_ring_admit(struct vs_ring *ring, struct sk_buff *skb, u32 *len, enum vs_
 	u32 size = vs_ring_size(ring), need = 1, used, limit, free;
 	u32 mss = skb_shinfo(skb)->gso_size;
 
+	if (urgency == VS_GIVE_PROBE)
+		return vs_ring_admit_probe(ring);
 	if (ring->kind == VS_RING_TAP && size >= 2 * TAP_BATCH)
 		size -= TAP_BATCH - 1;
 	/* Leave room for packets that pass, and for flows with nothing in flight. */
@@ -166,7 +178,7 @@ bool vs_ring_admit(struct vs_ring *ring, struct sk_buff *skb, u32 *len, enum vs_
 		return true;
 	if (urgency == VS_GIVE_PACED && need <= limit)
 		return false;
-	if (!free && (urgency != VS_GIVE_FORCED || !may_force(ring)))
+	if (!free && (urgency == VS_GIVE_PACED || !may_force(&ring->forced_data)))
 		return false;
 	/* Whole GSO packets would overflow the room that was left. */
 	if (need > 1 && mss)
@@ -183,6 +195,10 @@ u32 vs_ring_gso_slots(const struct vs_ring *ring, struct sk_buff *skb)
 
 void vs_ring_passed(struct vs_ring *ring, u32 ticket)
 {
-	if (vs_between(ticket, READ_ONCE(ring->gone), atomic_read(&ring->offered)))
-		WRITE_ONCE(ring->gone, ticket);
+	if (!vs_between(ticket, READ_ONCE(ring->gone), atomic_read(&ring->offered)))
+		return;
+	/* The estimate was far too high, and may be again at any time. */
+	if (unlikely(ticket - READ_ONCE(ring->gone) > vs_ring_size(ring) / 2))
+		WRITE_ONCE(ring->forced_data, jiffies - msecs_to_jiffies(FORCE_MS));
+	WRITE_ONCE(ring->gone, ticket);
 }

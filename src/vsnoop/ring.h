@@ -19,7 +19,8 @@ enum vs_ring_kind { VS_RING_QDISC, VS_RING_TAP, VS_RING_NETBACK };
  * @offered: units sent towards the guest, bytes for netback and else packets
  * @gone: how many of them are known to have left
  * @offset: what the driver's counter is ahead of that count
- * @forced: jiffies of the last packet sent against the estimate
+ * @forced_data: jiffies of the last data sent against the estimate
+ * @forced_probe: likewise for probes
  */
 struct vs_ring {
 	struct net_device *dev;
@@ -27,7 +28,8 @@ struct vs_ring {
 	atomic_t offered;
 	u32 gone;
 	u32 offset;
-	unsigned long forced;
+	unsigned long forced_data;
+	unsigned long forced_probe;
 };
 
 enum vs_ring_kind vs_ring_kind(const struct net_device *dev);
@@ -35,6 +37,7 @@ const char *vs_ring_name(enum vs_ring_kind kind);
 void vs_ring_init(struct vs_ring *ring, struct net_device *dev);
 u32 vs_ring_size(const struct vs_ring *ring);
 u32 vs_ring_used(struct vs_ring *ring);
+bool vs_ring_is_shaping(const struct vs_ring *ring);
 bool vs_ring_admit(struct vs_ring *ring, struct sk_buff *skb, u32 *len, enum vs_urgency urgency);
 bool vs_ring_admit_probe(struct vs_ring *ring);
 bool vs_ring_has(struct vs_ring *ring, u32 ticket);

@@ -16,7 +16,7 @@ struct vs_counters {
 /**
  * struct vs_account - what a port, or the whole host, has used
  * @counters: per CPU
- * @memory: truesize of held packets
+ * @memory: what held packets pin
  * @flows: tracked flows
  */
 struct vs_account {

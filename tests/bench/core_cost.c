@@ -20,7 +20,10 @@
 
 enum { IN, ACK, OUT, NR_PATHS };
 
-static struct vs_policy policy = { .buf_size = BIT(23), .idle_timeout = 600000, .serve = true };
+static struct vs_policy policy = {
+	.buf_size = BIT(23), .idle_timeout = 600000, .serve = true, .eager = true,
+};
+
 static struct vs_conn conn;
 static struct vs_seg segs[BURST];
 static u8 packets[BURST][VS_MAX_HEADERS];
@@ -29,7 +32,7 @@ static struct vs_tcp last_ack;
 static struct vs_layout layout;
 static u64 counters[VS_NR_COUNTERS];
 
-struct vs_seg *vs_env_hold(struct vs_conn *c, void *packet, u32 max_cost)
+struct vs_seg *vs_env_hold(struct vs_conn *c, void *packet, u32 max_cost, bool copy)
 {
 	struct vs_seg *seg = packet;
 
@@ -67,9 +70,25 @@ bool vs_env_ring_busy(struct vs_conn *c)
 	return false;
 }
 
-bool vs_env_guest_runs(const struct vs_conn *c, u32 ms)
+bool vs_env_shaper_busy(const struct vs_conn *c)
 {
-	return true;
+	return false;
+}
+
+struct vs_lateness *vs_env_lateness(const struct vs_conn *c)
+{
+	static struct vs_lateness lateness;
+
+	return &lateness;
+}
+
+void vs_env_unanswered(struct vs_conn *c)
+{
+}
+
+u32 vs_env_random(u32 limit)
+{
+	return 0;
 }
 
 void vs_env_count(struct vs_conn *c, enum vs_counter counter, u32 amount)
@@ -106,7 +125,7 @@ static u64 time_cycles(void)
 static void build_burst(u32 first, bool from_guest)
 {
 	u32 total = HEADERS + (from_guest ? 0 : MSS), i;
-	const u8 ip[IP_LEN] = { 0x45, 0, total >> 8, total & 0xff, [9] = 6 };
+	const u8 ip[IP_LEN] = { 0x45, 0, total >> 8, total & 0xff, [8] = 64, [9] = 6 };
 
 	for (i = 0; i < BURST; i++) {
 		const struct vs_tcp tcp = {
@@ -160,13 +179,15 @@ static void open_flow(void)
 {
 	struct vs_tcp tcp = {
 		.ack = 1, .window = WINDOW, .flags = VS_SYN | VS_ACK, .wscale = 7, .has_ts = true,
-		.sack_ok = true, .opaque = VS_OK,
+		.sack_ok = true, .ttl = 64, .opaque = VS_OK,
 	};
 
 	vs_conn_start(&conn, &policy, &tcp);
 	tcp.seq = 1;
 	tcp.flags = VS_ACK;
 	vs_conn_from_guest(&conn, &policy, &tcp);
+	/* As after slow start. */
+	conn.transmit.congestion.cwnd = 2 * BURST * MSS;
 }
 
 static int compare(const void *a, const void *b)

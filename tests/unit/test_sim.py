@@ -17,6 +17,9 @@ PROVOKED = """
     pass_out_of_window pass_gap pass_not_served pass_buf_size
     met_loss met_duplication met_reordering met_pause met_shrink met_seq_wrap met_timestamp_wrap
     met_failed_allocation met_drain met_move met_forgery
+    met_bottleneck met_mtu met_slow_reader met_diversion
+    loss_probes guest_waits thinned_acks limited_windows congestion_events mtu_reductions
+    unseen_bytes pass_prompt pass_diverted
 """
 
 

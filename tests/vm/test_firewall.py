@@ -124,6 +124,7 @@ def test_behind_a_firewall_bridge_each_segment_is_acknowledged_once(br_netfilter
             "link set tap0 master fwbr",
         ),
     )
+    bridge.set("conf/fwbr/eager", 1)
     bridge.set("conf/fwbr/enable", 1)
     conn = bridge.connect()
     assert numbers(conn.stream(0, 3000)) == [1000, 2000, 3000]

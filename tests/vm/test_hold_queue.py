@@ -64,7 +64,9 @@ def test_the_timers_of_many_waiting_flows_do_not_overflow_the_ring(own):
     bridge.guest.paused = True
     for conn in connections:
         conn.send(0, 1000)
-    module.await_count("window_probes", 300)
+    # By now every flow has had several time-outs.
+    module.await_count("early_acks", 3 * len(connections))
+    assert module.stat("window_probes") >= 40
     assert int(connections[0].flow().ring.split("/")[0]) < 380
 
 

@@ -48,7 +48,10 @@ def test_loading_and_unloading_under_traffic_changes_no_byte(net, guest):
     module.set_knob("drain_timeout", 60)
     options = {"bytes": 400_000, "reverse": 100_000, "parallel": 3, "gap": 0}
     for cycle in range(6):
-        transfer = net.client.connect(guest.address, trials=3, **options).go()
+        transfer = net.client.connect(guest.address, trials=3, connection="reused", **options)
+        # Two trials of each client start now, and the last one after the reload.
+        for _ in range(6):
+            transfer.go_once()
         module.await_count("early_bytes", 300_000)
         # Without a drain, rmmod succeeds only at a moment when nothing is held.
         if cycle % 2:
@@ -56,6 +59,7 @@ def test_loading_and_unloading_under_traffic_changes_no_byte(net, guest):
         module.unload()
         module.load()
         module.set_knob("drain_timeout", 60)
+        net.set("conf/br0/eager", 1)
         net.set("conf/br0/enable", 1)
         transfer.finish()
     send_accelerated(net.client, guest.address)
@@ -63,17 +67,23 @@ def test_loading_and_unloading_under_traffic_changes_no_byte(net, guest):
 
 def test_switching_on_and_off_under_traffic_changes_no_byte(net, guest):
     module.set_knob("drain_timeout", 60)
-    transfer = net.client.connect(guest.address, bytes=1_500_000, parallel=3, trials=3, gap=0).go()
     switches = [
         (f"port/{guest.port}/drain", 1, 0),
         ("conf/br0/observe", 1, 0),
+        ("conf/br0/eager", 0, 1),
         ("conf/br0/enable", 0, 1),
     ]
-    module.await_count("early_bytes")
-    while transfer.running():
-        for knob, *values in switches:
-            for value in values:
-                net.set(knob, value)
-                time.sleep(0.02)
+    options = {"bytes": 1_000_000, "parallel": 3, "gap": 0, "connection": "reused"}
+    transfer = net.client.connect(guest.address, trials=len(switches) + 1, **options)
+    for trial, (knob, *values) in enumerate(switches, 1):
+        # Each switch meets data that is held.
+        with guest.paused():
+            for _ in range(3):
+                transfer.go_once()
+            module.await_count("held_bytes", 100_000)
+        for value in values:
+            net.set(knob, value)
+        if knob != "conf/br0/enable":
+            transfer.await_event("done", 3 * trial)
     transfer.finish()
     assert module.stat("lost_bytes") == 0

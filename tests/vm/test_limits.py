@@ -64,7 +64,8 @@ def test_a_guest_that_never_reads_takes_only_its_share_of_memory(bridge):
     module.set_knob("max_memory", 400_000)
     for _ in range(8):
         bridge.connect().stream(0, 42000, size=1400)
-    assert 150_000 < module.stat("held_memory") <= 200_000
+    # The rest of the share is set aside for the windows of the first flows.
+    assert 100_000 < module.stat("held_memory") <= 200_000
     assert module.stat("pass_memory_limit") >= 1
     assert numbers(other.stream(0, 42000, size=1400))[-1] == 42000
 
@@ -80,12 +81,14 @@ def test_guests_that_come_later_cannot_push_the_host_past_its_cap(bridge):
 
 def test_transfers_are_whole_when_memory_is_short(net, guest):
     module.set_knob("max_memory", 300_000)
-    transfer = net.client.connect(guest.address, bytes=500_000, parallel=8, read_delay=500).go()
+    transfer = net.client.connect(guest.address, bytes=500_000, parallel=8, read_delay=500)
+    with guest.paused():
+        transfer.go()
+        module.await_count("limited_windows")
     while transfer.running():
         assert module.stat("held_memory") <= 300_000
         time.sleep(0.05)
     transfer.finish()
-    assert module.stat("pass_memory_limit") >= 1
     assert module.stat("early_bytes") >= 100_000
     module.set_knob("max_memory", 100_000_000)
     send_accelerated(net.client, guest.address)

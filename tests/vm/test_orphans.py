@@ -118,7 +118,8 @@ def test_what_cannot_be_delivered_is_counted_and_logged(bridge, holding, log):
     module.await_stat("lost_bytes", 10000)
     module.await_stat("flows", 0)
     assert log.matching("vsnoop", "10000", "192.0.2.2:40000", "192.0.2.11:80")
-    assert bridge.uplink.frames() == []
+    resets = wait_until(holding.at_sender, "the reset")
+    assert [(reset.flags & packet.RST, reset.seq) for reset in resets] == [(packet.RST, 0)]
 
 
 def test_a_transfer_survives_a_new_port(net, guest):

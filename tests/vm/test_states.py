@@ -144,11 +144,11 @@ def test_idleness_ends_a_flow_unless_it_holds_data(bridge):
 
 
 def test_a_shorter_idle_timeout_applies_to_existing_flows(bridge):
-    module.set_knob("idle_timeout", 2)
+    module.set_knob("idle_timeout", 4)
     bridge.connect()
     # The flow's first timer, from the handshake, must have run out and been set anew.
     module.set_knob("idle_timeout", 7500)
-    time.sleep(2.5)
+    time.sleep(4.5)
     assert module.stat("flows") == 1
     module.set_knob("idle_timeout", 1)
     module.await_stat("flows", 0)

@@ -18,7 +18,9 @@ def test_both_directions_survive_repeated_pauses(net, guest, ipv6):
     address = guest.address6 if ipv6 else guest.address
     transfer = net.client.connect(address, bytes=15_000_000, reverse=15_000_000)
     with accelerating(15_000_000):
-        transfer.go()
+        with guest.paused():
+            transfer.go()
+            module.await_count("held_bytes", 100_000)
         while transfer.running():
             with guest.paused():
                 time.sleep(0.06)
@@ -68,6 +70,8 @@ def test_a_window_closed_for_half_a_minute_is_flow_control_to_the_sender(net, gu
     net.set("conf/br0/buf_size", 1 << 20)
     # A sender whose probes went unanswered would give up within the wait.
     net.client.set("ipv4/tcp_retries2", 5)
+    # A stall of the emulator must not pass for a time-out.
+    net.client.ip("route change 192.0.2.0/24 dev eth0 rto_min 1s")
     guest.serve(port=5002, rcvbuf=100_000)
     send_accelerated(net.client, guest.address, port=5002, bytes=4_000_000, read_delay=30000)
     assert net.client.tcp_counter("TCPWinProbe") >= 3

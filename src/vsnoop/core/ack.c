@@ -8,15 +8,22 @@
  * up, and a flow that sends little is promised little.
  */
 #define FIRST_OFFER (256 * 1024)
+/* Full segments for each early ACK in a steady stream. */
+#define MIN_ACK_EVERY 2
+#define MAX_ACK_EVERY 8
+/* How long an ACK waits for a second segment, and for further ones. */
+#define SECOND_SEGMENT_MS 10
+#define FURTHER_SEGMENT_MS 1
 
 /* Acknowledges all that is held in order, except a FIN. */
 void vs_ack_advance(struct vs_conn *conn)
 {
 	u32 until, gain;
 
-	if (!conn->head || !vs_serves(conn))
+	conn->ack_delayed = false;
+	if (!conn->head || !conn->borrow.active)
 		return;
-	until = conn->next_seq - vs_holds_fin(conn);
+	until = vs_data_end(conn);
 	if (!vs_after(until, conn->acked))
 		return;
 
@@ -27,16 +34,37 @@ void vs_ack_advance(struct vs_conn *conn)
 	vs_env_count(conn, VS_EARLY_BYTES, gain);
 }
 
-/* How much more the queue could take, if buffers are half payload. */
-static inline u32 room(const struct vs_conn *conn)
+/* Memory for each byte to come. Buffers are half payload, unless this flow's are worse. */
+static u32 cost_per_byte(const struct vs_conn *conn)
+{
+	if (conn->held < FIRST_OFFER / 4 || conn->cost / 2 <= conn->held)
+		return 2;
+	return conn->cost / conn->held + 1;
+}
+
+/* How much more buf_size lets the queue take. */
+static u32 queue_room(const struct vs_conn *conn)
 {
 	u32 size = conn->policy.buf_size, max_cost = size * VS_COST_FACTOR;
 	u32 used = conn->head ? conn->next_seq - conn->head->seq : 0;
 
 	if (used >= size || conn->cost >= max_cost)
 		return 0;
-	return min_t(u32, size - used,
-		     min_t(u32, max_cost - conn->cost, vs_env_memory(conn)) / 2);
+	return min_t(u32, size - used, (max_cost - conn->cost) / cost_per_byte(conn));
+}
+
+static u32 memory_room(const struct vs_conn *conn)
+{
+	return vs_env_memory(conn) / cost_per_byte(conn);
+}
+
+/* The memory to set aside, so that no other flow is promised it too. */
+u32 vs_ack_promise(const struct vs_conn *conn)
+{
+	if (!conn->borrow.active || vs_holds_fin(conn) ||
+	    !vs_after(conn->edge, vs_later(conn->vm_edge, conn->next_seq)))
+		return 0;
+	return min_t(u64, (u64)(conn->edge - conn->next_seq) * cost_per_byte(conn), VS_MAX_WINDOW);
 }
 
 /*
@@ -55,14 +83,38 @@ static u32 shown(const struct vs_conn *conn)
 	return vs_later(conn->edge, conn->acked) - conn->acked;
 }
 
-/* The window worth showing now. The last eighth of the budget absorbs rounding. */
-static inline u32 wanted(const struct vs_conn *conn, u32 free)
-{
-	u32 reserve = conn->policy.buf_size / 8, own = 0;
+/**
+ * struct window - what the sender could be shown now
+ * @wanted: the window worth showing
+ * @limit: the most that can be honoured
+ * @short_of_memory: the guest's share of memory is what keeps @wanted small
+ */
+struct window {
+	u32 wanted;
+	u32 limit;
+	bool short_of_memory;
+};
 
-	if (free > reserve + VS_SEGMENT && !vs_holds_fin(conn))
-		own = min_t(u32, free - reserve, conn->offer);
-	return min_t(u32, max_t(u32, own, guest_room(conn)), 0xffffU << conn->wscale);
+static struct window choose_window(const struct vs_conn *conn)
+{
+	u32 queue = queue_room(conn), memory = memory_room(conn), allowed = vs_borrow_limit(conn);
+	u32 reserve = conn->policy.buf_size / 8, guest = guest_room(conn), own = 0;
+	struct window window;
+
+	/* The last eighth of the budget absorbs rounding. */
+	if (queue > reserve && !vs_holds_fin(conn))
+		own = min_t(u32, min_t(u32, queue - reserve, conn->offer), allowed);
+	/* Half of the free memory is left for the guest's other flows. */
+	window.short_of_memory = memory / 2 < own;
+	own = min_t(u32, own, memory / 2);
+	if (own <= VS_SEGMENT)
+		own = 0;
+	/* Behind a bottleneck the guest's own window could keep a long queue standing. */
+	if (vs_borrow_is_shrinking(conn) && vs_conn_owed(conn) && guest > allowed)
+		guest = allowed > VS_SEGMENT ? allowed : 0;
+	window.wanted = min_t(u32, max_t(u32, own, guest), 0xffffU << conn->wscale);
+	window.limit = max_t(u32, min_t(u32, min_t(u32, queue, memory), allowed), guest);
+	return window;
 }
 
 static u16 show(struct vs_conn *conn, u32 bytes)
@@ -71,15 +123,17 @@ static u16 show(struct vs_conn *conn, u32 bytes)
 
 	conn->edge = vs_later(conn->edge, conn->acked + (field << conn->wscale));
 	conn->edge_max = vs_later(conn->edge_max, conn->edge);
+	conn->max_shown = max_t(u32, conn->max_shown, field << conn->wscale);
 	return field;
 }
 
 /* Returns the window field for an ACK of conn->acked, and remembers the promise. */
 u16 vs_ack_window(struct vs_conn *conn)
 {
-	u32 unit = 1U << conn->wscale, old = shown(conn), kept, free;
+	u32 unit = 1U << conn->wscale, old = shown(conn), kept;
+	struct window window;
 
-	if (!vs_serves(conn)) {
+	if (!conn->borrow.active) {
 		conn->edge = conn->acked;
 		return show(conn, guest_room(conn));
 	}
@@ -89,11 +143,13 @@ u16 vs_ack_window(struct vs_conn *conn)
 	 * each ACK. Where that would promise too much, round down and still honour
 	 * the old edge (RFC 7323, 2.4).
 	 */
-	free = room(conn);
+	window = choose_window(conn);
 	kept = (old + unit - 1) & ~(unit - 1);
-	if (kept > max_t(u32, free, guest_room(conn)))
+	if (kept > window.limit)
 		kept = old;
-	return show(conn, max_t(u32, kept, wanted(conn, free)));
+	if (window.short_of_memory)
+		vs_count(conn, VS_LIMITED_WINDOWS);
+	return show(conn, max_t(u32, kept, window.wanted));
 }
 
 /* As in Linux, an update is worth a packet when it doubles the window. */
@@ -101,11 +157,11 @@ bool vs_ack_window_is_news(const struct vs_conn *conn)
 {
 	u32 mask = ~0U << conn->wscale, old = shown(conn) & mask, new;
 
-	if ((guest_room(conn) & mask) > old)
+	if ((guest_room(conn) & mask) > old && !vs_borrow_is_shrinking(conn))
 		return true;
-	if (!vs_serves(conn) || old > conn->policy.buf_size / 2)
+	if (!conn->borrow.active || old > conn->policy.buf_size / 2)
 		return false;
-	new = wanted(conn, room(conn)) & mask;
+	new = choose_window(conn).wanted & mask;
 	return new > old && new / 2 >= old;
 }
 
@@ -115,6 +171,7 @@ void vs_ack_prepare(struct vs_conn *conn, struct vs_tcp *ack)
 	ack->seq = conn->peer_window ? conn->vm_snd_nxt : conn->peer_ack;
 	ack->ack = conn->acked;
 	ack->len = 0;
+	ack->mss = 0;
 	ack->window = vs_ack_window(conn);
 	ack->flags = VS_ACK | (conn->ece ? VS_ECE : 0);
 	ack->ecn = conn->ecn_exact ? VS_ECN_ECT0 : 0;
@@ -143,6 +200,58 @@ void vs_ack_retract(struct vs_conn *conn)
 	vs_ack_prepare(conn, &ack);
 	conn->edge = conn->acked;
 	ack.window = show(conn, guest_room(conn));
-	vs_count(conn, VS_WINDOW_RETRACTIONS);
 	vs_ack_send(conn, &ack);
+}
+
+/*
+ * The guest's own ACK numbers reach the sender, which discards a packet whose ACK lags by
+ * more than the largest window that it has seen (RFC 5961, 5.2). So show it one that
+ * covers the debt, and take that back at once.
+ */
+void vs_ack_widen_lag(struct vs_conn *conn)
+{
+	struct vs_tcp ack;
+
+	vs_ack_prepare(conn, &ack);
+	ack.window = show(conn, vs_conn_owed(conn) + (1U << conn->wscale));
+	vs_ack_send(conn, &ack);
+	vs_ack_retract(conn);
+}
+
+/* Acknowledges what has been held without an ACK so far, if there is any. */
+void vs_ack_flush(struct vs_conn *conn)
+{
+	u32 told = conn->acked;
+	struct vs_tcp ack;
+
+	vs_ack_advance(conn);
+	if (conn->acked == told)
+		return;
+	vs_ack_prepare(conn, &ack);
+	if (conn->sack_ok && conn->runs)
+		vs_queue_sacks(conn, conn->runs->seq, &ack);
+	vs_ack_send(conn, &ack);
+}
+
+/*
+ * May the ACK for @tcp, which came in order, wait for the next? A waiting guest would
+ * answer a whole burst with a few ACKs, and one for each segment can crowd an uplink.
+ */
+bool vs_ack_delay(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	u32 mss = conn->transmit.congestion.mss, waiting = conn->next_seq - conn->acked;
+	u32 every = max_t(u8, conn->ack_every, MIN_ACK_EVERY);
+
+	if (conn->policy.eager || conn->ece || conn->ecn_exact || tcp->flags & (VS_PSH | VS_FIN) ||
+	    tcp->len < mss || vs_before(conn->edge, conn->next_seq + mss))
+		return false;
+	if (waiting >= every * mss) {
+		conn->ack_every = min_t(u32, every + 1, MAX_ACK_EVERY);
+		return false;
+	}
+	conn->ack_delayed = true;
+	conn->ack_at = conn->policy.now + 1 +
+		       (waiting < 2 * mss ? SECOND_SEGMENT_MS : FURTHER_SEGMENT_MS);
+	vs_count(conn, VS_THINNED_ACKS);
+	return true;
 }

@@ -4,6 +4,10 @@
 
 /* How long after a local resend the guest may still be answering it. */
 #define QUIET_MS 100
+/* How long a sender's reset waits for a guest that runs and does not read. */
+#define RESET_WAIT_MS 2500
+/* And for one that has data of its own to send, which it may be blocked on. */
+#define WRITER_RESET_WAIT_MS 1000
 
 /*
  * A reset belongs to this connection if it carries a number that the sender
@@ -17,7 +21,10 @@ static void on_reset(struct vs_conn *conn, const struct vs_tcp *tcp)
 
 static void note_sending(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
+	bool stale = conn->policy.now - conn->guest_heard > VS_TIMESTAMP_LIFE_MS;
+
 	conn->last_seen = conn->policy.now;
+	conn->bypassed = false;
 	conn->confirmed = true;
 	conn->syn_doubted = false;
 	conn->vm_snd_nxt = vs_later(conn->vm_snd_nxt, vs_tcp_end(tcp));
@@ -29,7 +36,7 @@ static void note_sending(struct vs_conn *conn, const struct vs_tcp *tcp)
 	if (tcp->ecn && !tcp->len && conn->ecn_ok)
 		conn->ecn_exact = true;
 	if (tcp->has_ts) {
-		conn->vm_tsval = vs_later(conn->vm_tsval, tcp->tsval);
+		conn->vm_tsval = stale ? tcp->tsval : vs_later(conn->vm_tsval, tcp->tsval);
 		conn->ts_newest = vs_later(conn->ts_newest, tcp->tsecr);
 	}
 	/* Early ACKs would lack an option that the connection depends on. */
@@ -37,33 +44,55 @@ static void note_sending(struct vs_conn *conn, const struct vs_tcp *tcp)
 		conn->foreign = tcp->opaque;
 }
 
+/* An ifb or a tc redirect on the sender's side can make its packets skip the hook. */
+static void note_unseen(struct vs_conn *conn, u32 ack)
+{
+	if (conn->phase != VS_PHASE_OPEN || !vs_after(ack, conn->seen_end))
+		return;
+	vs_env_count(conn, VS_UNSEEN_BYTES, ack - conn->seen_end);
+	conn->sender_unseen = true;
+}
+
 static void note_ack(struct vs_conn *conn, const struct vs_tcp *tcp, bool duplicate)
 {
+	u32 gain = tcp->ack - conn->vm_seq;
+
+	note_unseen(conn, tcp->ack);
 	if (conn->phase == VS_PHASE_MIDSTREAM)
 		vs_scale_guest(conn, tcp);
-	conn->ignored = 0;
 	conn->vm_window = tcp->window;
 	conn->vm_edge = tcp->ack + ((u32)tcp->window << conn->wscale);
 	conn->edge_max = vs_later(conn->edge_max, conn->vm_edge);
 
 	if (conn->resent)
 		conn->quiet_until = conn->policy.now + QUIET_MS;
-	if (tcp->ack != conn->vm_seq) {
+	if (gain) {
 		/* Data that passed is timed by the guest's own echo. */
 		if (tcp->has_ts && vs_after(tcp->ack, conn->next_seq))
 			conn->ts_recent = vs_later(conn->ts_recent, tcp->tsecr);
-		conn->since = conn->policy.now;
-		conn->timeouts = 0;
+		conn->reset_stalled = false;
 		vs_queue_delivered(conn, tcp->ack);
 	}
-	if (conn->head) {
-		vs_release_feedback(conn, tcp, duplicate);
-		vs_release(conn);
-	} else {
+	vs_borrow_heard(conn, tcp, gain);
+	vs_recovery_ack(conn, tcp, gain, duplicate);
+	vs_release(conn);
+	if (!conn->head)
 		conn->resent = false;
-		conn->blocked = false;
-		conn->ring_full = false;
+}
+
+/* Has the sender's reset waited long enough behind data that the guest does not read? */
+static bool reset_is_overdue(struct vs_conn *conn)
+{
+	bool writes = !conn->peer_window || conn->peer_ack != conn->vm_snd_nxt;
+
+	if (!conn->peer_rst || !vs_conn_owed(conn) || !vs_window_is_shut(conn))
+		return false;
+	if (!conn->reset_stalled) {
+		conn->reset_stalled = true;
+		conn->reset_stalled_at = conn->policy.now;
 	}
+	return conn->policy.now - conn->reset_stalled_at >=
+	       (writes ? WRITER_RESET_WAIT_MS : RESET_WAIT_MS);
 }
 
 /* Blocks below what the sender was told would read as reports of duplicates. */
@@ -101,11 +130,19 @@ static bool rewrite(struct vs_conn *conn, struct vs_tcp *tcp)
 	return changed;
 }
 
-static enum vs_verdict untouched(struct vs_conn *conn)
+/* The sender hears the guest itself, apart from its answer to a lateness probe. */
+static enum vs_verdict step_aside(struct vs_conn *conn, struct vs_tcp *tcp, bool duplicate)
 {
 	conn->edge = conn->vm_edge;
 	conn->asked = false;
-	return VS_VERDICT_PASS;
+	if (conn->diverted || !vs_borrow_hide_probe(conn, tcp))
+		return VS_VERDICT_PASS;
+	if (duplicate && !tcp->nr_sacks && !(tcp->flags & VS_ECE)) {
+		vs_count(conn, VS_SUPPRESSED_ACKS);
+		return VS_VERDICT_DROP;
+	}
+	vs_count(conn, VS_REWRITTEN_ACKS);
+	return VS_VERDICT_REWRITE;
 }
 
 static enum vs_verdict on_ack(struct vs_conn *conn, struct vs_tcp *tcp)
@@ -120,11 +157,17 @@ static enum vs_verdict on_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 	else if (!owed && !vs_between(tcp->ack, conn->vm_seq - VS_MAX_ACK_LAG, conn->vm_seq))
 		return VS_VERDICT_PASS;
 
+	conn->guest_heard = conn->policy.now;
+	if (reset_is_overdue(conn)) {
+		vs_conn_reset_guest(conn, VS_ABORTED_BYTES);
+		return VS_VERDICT_PASS;
+	}
 	if (tcp->opaque != VS_OK)
 		return VS_VERDICT_PASS;
+	vs_borrow_update(conn);
 	vs_ack_advance(conn);
-	if (!conn->offer || (!owed && !vs_serves(conn)))
-		return untouched(conn);
+	if (!vs_has_acked_early(conn) || conn->diverted || (!owed && !conn->borrow.active))
+		return step_aside(conn, tcp, duplicate);
 
 	/* With nothing held or just resent, only the sender can have drawn a duplicate. */
 	answers_sender = duplicate && !conn->head &&
@@ -151,8 +194,8 @@ static enum vs_verdict on_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 	return VS_VERDICT_REWRITE;
 }
 
-enum vs_verdict vs_conn_from_guest(struct vs_conn *conn, const struct vs_policy *policy,
-				   struct vs_tcp *tcp)
+static enum vs_verdict on_packet(struct vs_conn *conn, const struct vs_policy *policy,
+				 struct vs_tcp *tcp)
 {
 	enum vs_verdict verdict = VS_VERDICT_PASS;
 
@@ -169,4 +212,30 @@ enum vs_verdict vs_conn_from_guest(struct vs_conn *conn, const struct vs_policy 
 	}
 	vs_conn_settle(conn);
 	return verdict;
+}
+
+enum vs_verdict vs_conn_from_guest(struct vs_conn *conn, const struct vs_policy *policy,
+				   struct vs_tcp *tcp)
+{
+	conn->diverted = false;
+	return on_packet(conn, policy, tcp);
+}
+
+/*
+ * A packet from the guest that can be neither changed nor dropped. It serves to deliver
+ * what is held, and nothing more is acknowledged.
+ */
+void vs_conn_overhear(struct vs_conn *conn, const struct vs_policy *policy,
+		      const struct vs_tcp *tcp)
+{
+	bool repeats = vs_tcp_end(tcp) != tcp->seq && vs_before(tcp->seq, conn->vm_snd_nxt);
+	bool sends = vs_tcp_end(tcp) != tcp->seq || vs_before(tcp->seq, conn->peer_ack);
+	struct vs_tcp copy = *tcp;
+
+	conn->diverted = true;
+	on_packet(conn, policy, &copy);
+	/* A repeat may mean that the last attempt was lost. */
+	if (sends && !conn->peer_rst && vs_conn_owed(conn) <= 0xffffU << conn->wscale &&
+	    vs_conn_owed(conn) > (repeats ? conn->borrow.max_window : conn->max_shown))
+		vs_ack_widen_lag(conn);
 }

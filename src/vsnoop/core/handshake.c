@@ -13,14 +13,14 @@ static void expect(struct vs_conn *conn, u32 seq)
 	conn->acked = seq;
 	conn->passed_end = seq;
 	conn->given = seq;
-	conn->repair_end = seq;
-	conn->recover = seq - 1;
+	conn->seen_end = seq;
 	conn->release.seq = seq;
-	conn->repair.seq = seq;
 	conn->peer_wl1 = seq;
 	conn->vm_edge = seq + conn->vm_window;
 	conn->edge = conn->vm_edge;
 	conn->edge_max = conn->vm_edge;
+	vs_release_init(conn);
+	vs_borrow_init(conn);
 }
 
 static void note_sender_ts(struct vs_conn *conn, u32 tsval)
@@ -42,27 +42,36 @@ static void agree(struct vs_conn *conn, const struct vs_tcp *synack)
 	conn->foreign = synack->flags & VS_CWR ? VS_PASS_UNKNOWN_OPTION : synack->opaque;
 }
 
+/* Every common TCP starts with one of these, and each router on the way subtracts one. */
+static bool was_forwarded(const struct vs_tcp *tcp)
+{
+	return tcp->ttl != 64 && tcp->ttl != 128 && tcp->ttl != 255;
+}
+
 static void begin(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	u32 now = conn->policy.now;
+	struct vs_policy policy = conn->policy;
+	u8 state = conn->state;
 
-	*conn = (struct vs_conn){
-		.policy = conn->policy,
-		.state = conn->state,
-		.last_seen = now,
-		.answered = now - VS_MAX_WINDOW,
-		.iss = tcp->seq,
-		.vm_snd_nxt = vs_tcp_end(tcp),
-		.peer_ack = tcp->seq,
-		.vm_window = tcp->window,
-		.vm_tsval = tcp->tsval,
-		.vm_first_tsval = tcp->tsval,
-		.peer_tsecr = tcp->tsval,
-		.quiet_until = now,
-		.has_ts = tcp->has_ts,
-		.asked = true,
-		.foreign = VS_OK,
-	};
+	memset(conn, 0, sizeof(*conn));
+	conn->policy = policy;
+	conn->state = state;
+	conn->last_seen = policy.now;
+	conn->guest_heard = policy.now;
+	conn->sender_heard = policy.now;
+	conn->quiet_until = policy.now;
+	conn->answered = policy.now - VS_MAX_WINDOW;
+	conn->iss = tcp->seq;
+	conn->vm_snd_nxt = vs_tcp_end(tcp);
+	conn->peer_ack = tcp->seq;
+	conn->vm_window = tcp->window;
+	conn->vm_tsval = tcp->tsval;
+	conn->vm_first_tsval = tcp->tsval;
+	conn->peer_tsecr = tcp->tsval;
+	conn->has_ts = tcp->has_ts;
+	conn->forwarded = was_forwarded(tcp);
+	conn->asked = true;
+	conn->foreign = VS_OK;
 	expect(conn, tcp->ack);
 	note_sender_ts(conn, tcp->tsecr);
 
@@ -170,6 +179,11 @@ void vs_handshake_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 		conn->vm_snd_nxt = tcp->ack;
 		expect(conn, tcp->seq + 1);
 		note_sender_ts(conn, tcp->tsval);
+		/* The next segment may carry an older ACK, and then does not set the window. */
+		if (tcp->wscale != VS_NO_WSCALE && conn->wscale != VS_NO_WSCALE)
+			conn->peer_wscale = tcp->wscale;
+		conn->peer_window = tcp->window >> conn->peer_wscale;
+		conn->max_ack_lag = tcp->window;
 		agree(conn, tcp);
 	} else if (conn->phase == VS_PHASE_SYN_RECEIVED && !(tcp->flags & (VS_SYN | VS_RST)) &&
 		   vs_between(tcp->seq, conn->irs_end, conn->edge_max)) {

@@ -13,23 +13,69 @@
 #define VS_MAX_WINDOW BIT(30)
 /* Mid-stream, above every scale: the sender's evidence alone never decides. */
 #define VS_NO_WSCALE_BOUND (VS_MAX_WSCALE + 1)
-/* How far a reordered segment's ACK number may lag (RFC 5961, 5.2). */
+/* How far behind a guest's ACK may be and still belong to the connection. */
 #define VS_MAX_ACK_LAG BIT(20)
+/* Microsecond timestamps pass for old ones after 35 minutes, so none is trusted that long. */
+#define VS_TIMESTAMP_LIFE_MS (10 * 60 * 1000)
+/* Small enough for any path, even one that drops larger segments silently. */
+#define VS_MIN_MSS 256
+/* The least retransmission time-out, as in Linux. */
+#define VS_MIN_RTO_MS 200
 
 static inline bool vs_holds(const struct vs_conn *conn)
 {
 	return conn->head || conn->runs;
 }
 
+/* Is it up to the host to get the queue to the guest? */
+static inline bool vs_delivers(const struct vs_conn *conn)
+{
+	return conn->head && !conn->copies;
+}
+
+/* Returns the reason why nothing may be acknowledged early, or VS_OK. */
+static inline enum vs_counter vs_obstacle(const struct vs_conn *conn)
+{
+	if (conn->foreign != VS_OK)
+		return conn->foreign;
+	if (!conn->policy.serve || conn->phase != VS_PHASE_OPEN || conn->peer_rst)
+		return VS_PASS_NOT_SERVED;
+	if (conn->forwarded && !conn->policy.forwarded)
+		return VS_PASS_FORWARDED;
+	if (conn->diverted || conn->sender_unseen || (conn->bypassed && !conn->policy.eager))
+		return VS_PASS_DIVERTED;
+	/* Repeating the guest's timestamp would make its next one fail the sender's PAWS test. */
+	if (conn->has_ts && conn->policy.now - conn->guest_heard > VS_TIMESTAMP_LIFE_MS)
+		return VS_PASS_TIMESTAMP;
+	return VS_OK;
+}
+
 static inline bool vs_serves(const struct vs_conn *conn)
 {
-	return conn->policy.serve && conn->phase == VS_PHASE_OPEN && conn->foreign == VS_OK &&
-	       !conn->peer_rst;
+	return vs_obstacle(conn) == VS_OK;
+}
+
+/* If so, the sender may be using a window that the guest never showed. */
+static inline bool vs_has_acked_early(const struct vs_conn *conn)
+{
+	return conn->offer;
 }
 
 static inline bool vs_holds_fin(const struct vs_conn *conn)
 {
 	return conn->head && conn->tail->flags & VS_FIN;
+}
+
+/* The end of what is held in order, without a FIN. */
+static inline u32 vs_data_end(const struct vs_conn *conn)
+{
+	return conn->next_seq - vs_holds_fin(conn);
+}
+
+/* Has the guest's window no room for a segment, nor for the little that is held? */
+static inline bool vs_window_is_shut(const struct vs_conn *conn)
+{
+	return conn->vm_edge - conn->vm_seq < min_t(u32, VS_SEGMENT, conn->held ?: 1);
 }
 
 /* Is data under way that only the guest can acknowledge? */
@@ -45,6 +91,20 @@ static inline void vs_count(struct vs_conn *conn, enum vs_counter counter)
 
 /* conn.c */
 void vs_conn_settle(struct vs_conn *conn);
+void vs_conn_reset_guest(struct vs_conn *conn, enum vs_counter fate);
+void vs_conn_give_up(struct vs_conn *conn);
+
+/* borrow.c */
+void vs_borrow_init(struct vs_conn *conn);
+void vs_borrow_update(struct vs_conn *conn);
+void vs_borrow_take_over(struct vs_conn *conn);
+void vs_borrow_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain);
+bool vs_borrow_hide_probe(const struct vs_conn *conn, struct vs_tcp *tcp);
+u32 vs_borrow_limit(const struct vs_conn *conn);
+bool vs_borrow_is_shrinking(const struct vs_conn *conn);
+void vs_borrow_tick(struct vs_conn *conn);
+void vs_borrow_probe(struct vs_conn *conn);
+u32 vs_borrow_deadline(const struct vs_conn *conn, u32 other);
 
 /* handshake.c */
 enum vs_verdict vs_handshake_guest_syn(struct vs_conn *conn, const struct vs_tcp *tcp);
@@ -71,15 +131,28 @@ bool vs_ack_window_is_news(const struct vs_conn *conn);
 void vs_ack_prepare(struct vs_conn *conn, struct vs_tcp *ack);
 void vs_ack_send(struct vs_conn *conn, const struct vs_tcp *ack);
 void vs_ack_retract(struct vs_conn *conn);
+void vs_ack_widen_lag(struct vs_conn *conn);
+void vs_ack_flush(struct vs_conn *conn);
+bool vs_ack_delay(struct vs_conn *conn, const struct vs_tcp *tcp);
+u32 vs_ack_promise(const struct vs_conn *conn);
 
 /* release.c */
 void vs_release_header(const struct vs_conn *conn, u32 seq, struct vs_tcp *tcp);
 u32 vs_release_acceptable_seq(const struct vs_conn *conn);
+void vs_release_init(struct vs_conn *conn);
+u32 vs_release_mss(const struct vs_conn *conn);
 bool vs_release(struct vs_conn *conn);
 void vs_release_rewind(struct vs_conn *conn);
-void vs_release_feedback(struct vs_conn *conn, const struct vs_tcp *tcp, bool duplicate);
+bool vs_release_extra(struct vs_conn *conn, struct vs_range *range, enum vs_urgency urgency);
 void vs_release_probe(struct vs_conn *conn);
-void vs_release_tick(struct vs_conn *conn);
-u32 vs_release_deadline(const struct vs_conn *conn);
+
+/* recovery.c */
+void vs_recovery_start(struct vs_conn *conn);
+void vs_recovery_ack(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain, bool duplicate);
+void vs_recovery_detect(struct vs_conn *conn, bool timed_out);
+
+/* timeout.c */
+void vs_timeout_tick(struct vs_conn *conn);
+u32 vs_timeout_deadline(const struct vs_conn *conn);
 
 #endif

@@ -17,6 +17,8 @@ static void free_seg(struct vs_conn *conn, struct vs_seg *seg, bool delivered)
 {
 	conn->held -= seg->end - seg->seq;
 	conn->cost -= seg->cost;
+	if (conn->last_found == seg)
+		conn->last_found = NULL;
 	vs_env_free(conn, seg, delivered);
 }
 
@@ -74,13 +76,17 @@ static void append(struct vs_conn *conn, struct vs_seg *first, struct vs_seg *la
 		conn->tail->next = first;
 	} else {
 		conn->head = first;
-		conn->since = conn->policy.now;
+		vs_recovery_start(conn);
 	}
-	if (!conn->release.seg)
-		conn->release.seg = first;
 	last->next = NULL;
 	conn->tail = last;
 	conn->next_seq = last->end;
+	if (conn->copies) {
+		conn->release.seq = last->end;
+		conn->given = vs_later(conn->given, last->end);
+	} else if (!conn->release.seg) {
+		conn->release.seg = first;
+	}
 }
 
 /* Moves the first run into the queue if the gap before it has closed. */
@@ -133,10 +139,17 @@ void vs_queue_add(struct vs_conn *conn, struct vs_seg *seg)
 		promote(conn);
 }
 
-static void catch_up(const struct vs_conn *conn, struct vs_cursor *cursor)
+/* Returns a segment that holds the byte @seq, which is in the contiguous queue. */
+struct vs_seg *vs_queue_find(struct vs_conn *conn, u32 seq)
 {
-	if (!vs_after(cursor->seq, conn->vm_seq))
-		*cursor = (struct vs_cursor){ conn->head, conn->vm_seq };
+	struct vs_seg *seg = conn->last_found;
+
+	if (!seg || vs_after(seg->seq, seq))
+		seg = conn->head;
+	while (!vs_after(seg->end, seq))
+		seg = seg->next;
+	conn->last_found = seg;
+	return seg;
 }
 
 /* The guest has everything before @ack, which may include data that was never held. */
@@ -153,15 +166,14 @@ void vs_queue_delivered(struct vs_conn *conn, u32 ack)
 		conn->next_seq = ack;
 		promote(conn);
 	}
-	catch_up(conn, &conn->release);
-	catch_up(conn, &conn->repair);
+	if (!vs_after(conn->release.seq, ack))
+		conn->release = (struct vs_cursor){ conn->head, ack };
 
 	/* Marks that stay behind would look like the future after 2 GiB. */
 	conn->acked = vs_later(conn->acked, ack);
 	conn->given = vs_later(conn->given, ack);
 	conn->passed_end = vs_later(conn->passed_end, ack);
-	conn->repair_end = vs_later(conn->repair_end, ack);
-	conn->recover = vs_later(conn->recover, ack - 1);
+	conn->seen_end = vs_later(conn->seen_end, ack);
 }
 
 void vs_queue_forget_runs(struct vs_conn *conn)
@@ -178,12 +190,11 @@ void vs_queue_forget(struct vs_conn *conn)
 	conn->next_seq = conn->vm_seq;
 	conn->acked = conn->vm_seq;
 	conn->given = conn->vm_seq;
-	conn->repair_end = conn->vm_seq;
-	conn->release = (struct vs_cursor){ NULL, conn->vm_seq };
-	conn->repair = conn->release;
+	vs_release_rewind(conn);
+	conn->copies = false;
+	conn->ack_delayed = false;
 	conn->blocked = false;
 	conn->ring_full = false;
-	conn->timeouts = 0;
 }
 
 static void add_sack(struct vs_tcp *tcp, const struct vs_seg *run)

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Gives held data to the guest within its window, and again if it is lost. */
+/*
+ * Gives held data to the guest: lost data first, within its window and the congestion
+ * window. The way is usually a ring, which is best filled at once, so pacing and small
+ * packets begin only when the path has shown a bottleneck.
+ */
 #include "internal.h"
 
-/* Above a scheduler's wait, so that a descheduled guest is not taken for a loss. */
-#define TIMEOUT_MS 200
-#define MAX_BACKOFF 4
-/* About when a sender would have given up (tcp_retries2). */
-#define GIVE_UP_MS (15 * 60 * 1000)
 /* Most packets for one event, to bound the time under the flow's lock. */
 #define BATCH 64
-/* A resend that only has to draw an answer. */
-#define PROBE_BYTES 512
+/* A guest's first receive window. On a real network it would be ten segments. */
+#define FIRST_WINDOW 65536
+/* Until the sender has sent a larger one (RFC 9293, 3.7.1). */
+#define DEFAULT_MSS 536
 
 /*
  * The guest always gets the sender's newest ACK, window and timestamp. Those
@@ -21,6 +22,7 @@ void vs_release_header(const struct vs_conn *conn, u32 seq, struct vs_tcp *tcp)
 	tcp->seq = seq;
 	tcp->ack = conn->peer_ack;
 	tcp->len = 0;
+	tcp->mss = 0;
 	tcp->window = conn->peer_window;
 	tcp->flags = VS_ACK | (conn->peer_ece ? VS_ECE : 0);
 	tcp->ecn = 0;
@@ -35,6 +37,7 @@ void vs_conn_describe(const struct vs_conn *conn, const struct vs_seg *seg, u32 
 		      struct vs_tcp *tcp)
 {
 	vs_release_header(conn, from, tcp);
+	tcp->mss = conn->transmit.path_mss;
 	tcp->ecn = seg->ecn;
 	tcp->flags |= seg->flags & VS_CWR;
 	tcp->flags |= to == seg->end ? seg->flags : VS_PSH;
@@ -55,80 +58,179 @@ static u32 window_end(const struct vs_conn *conn, const struct vs_seg *seg)
 	return conn->vm_edge;
 }
 
-/* Gives from @cursor up to @to, within one segment, and moves the cursor on. */
-static bool give(struct vs_conn *conn, struct vs_cursor *cursor, u32 to, bool forced)
+void vs_release_init(struct vs_conn *conn)
 {
-	bool again = vs_before(cursor->seq, conn->given);
-	enum vs_urgency urgency = VS_GIVE_PACED;
-	struct vs_seg *seg = cursor->seg;
+	conn->transmit = (struct vs_transmit){
+		.sent_at = conn->policy.now,
+		.limited_end = conn->vm_seq,
+		.reduced_end = conn->vm_seq - 1,
+		.recover = conn->vm_seq - 1,
+	};
+	vs_congestion_init(&conn->transmit.congestion, DEFAULT_MSS, FIRST_WINDOW);
+	vs_flight_reset(&conn->transmit.flight, conn->vm_seq);
+}
+
+u32 vs_release_mss(const struct vs_conn *conn)
+{
+	const struct vs_transmit *tx = &conn->transmit;
+
+	return min_t(u32, tx->path_mss ?: ~0U, tx->congestion.mss);
+}
+
+/* Where a packet that starts at @from in @seg and has at most @bytes of payload ends. */
+static u32 packet_end(const struct vs_seg *seg, u32 from, u32 bytes)
+{
+	return seg->end - from - !!(seg->flags & VS_FIN) <= bytes ? seg->end : from + bytes;
+}
+
+/* Gives @range of @seg, or its first part, and says in @range what went. */
+static enum vs_given give(struct vs_conn *conn, struct vs_seg *seg, struct vs_range *range,
+			  enum vs_urgency urgency)
+{
+	bool cwr = conn->transmit.send_cwr && !vs_before(range->start, conn->given);
 	enum vs_given result;
 	struct vs_tcp tcp;
 
-	if (cursor->seq == conn->vm_seq)
-		urgency = again ? VS_GIVE_FORCED : VS_GIVE_FIRST;
-	vs_conn_describe(conn, seg, cursor->seq, to, &tcp);
-	result = vs_env_give(conn, seg, &tcp, forced ? VS_GIVE_FORCED : urgency);
+	vs_conn_describe(conn, seg, range->start, range->end, &tcp);
+	if (cwr)
+		tcp.flags |= VS_CWR;
+	result = vs_env_give(conn, seg, &tcp, urgency);
+	if (result != VS_GIVEN)
+		return result;
+	range->end = vs_tcp_end(&tcp);
+	conn->resent |= vs_before(range->start, conn->given);
+	conn->transmit.send_cwr &= !cwr;
+	return VS_GIVEN;
+}
+
+/* Sends held bytes, as far as one segment has them, and leaves the scoreboard alone. */
+bool vs_release_extra(struct vs_conn *conn, struct vs_range *range, enum vs_urgency urgency)
+{
+	struct vs_seg *seg = vs_queue_find(conn, range->start);
+
+	range->end = vs_earlier(range->end, seg->end);
+	return give(conn, seg, range, urgency) == VS_GIVEN;
+}
+
+static bool congestion_allows(struct vs_conn *conn)
+{
+	struct vs_transmit *tx = &conn->transmit;
+	const struct vs_congestion *cc = &tx->congestion;
+	u32 pipe = vs_flight_pipe(&tx->flight), pause;
+
+	if (!pipe)
+		return true;
+	pause = vs_congestion_seen(cc) ? vs_congestion_pause(cc, conn->policy.now_us) : 0;
+	if (pipe < cc->cwnd && !pause)
+		return true;
+	if (pipe >= cc->cwnd / 2)
+		tx->limited_end = conn->release.seq;
+	if (pipe < cc->cwnd) {
+		tx->paced = true;
+		tx->wake_at = conn->policy.now + 1 + pause / 1000;
+	}
+	return false;
+}
+
+static bool transmit(struct vs_conn *conn, struct vs_seg *seg, struct vs_range *range)
+{
+	enum vs_urgency urgency = range->start == conn->vm_seq ? VS_GIVE_FIRST : VS_GIVE_PACED;
+	struct vs_transmit *tx = &conn->transmit;
+	enum vs_given result = give(conn, seg, range, urgency);
+	u32 now = conn->policy.now, bytes = range->end - range->start;
+
 	if (result != VS_GIVEN) {
 		conn->blocked = true;
 		conn->ring_full = result == VS_GIVEN_RING_FULL;
 		return false;
 	}
-
-	if (again) {
-		conn->resent = true;
-		vs_count(conn, VS_LOCAL_RETRANSMITS);
-	} else if (cursor->seq == conn->vm_seq) {
-		conn->since = conn->policy.now;
+	if (!tx->flight.count) {
+		if (now - tx->sent_at > VS_MIN_RTO_MS)
+			vs_congestion_restart(&tx->congestion);
+		conn->borrow.silent_since = now;
+		/* A closed window's probes must not delay recovery of what follows them. */
+		if (!tx->unanswered)
+			tx->timeouts = 0;
 	}
-	cursor->seq = vs_tcp_end(&tcp);
-	if (cursor->seq == seg->end)
-		cursor->seg = seg->next;
-	conn->given = vs_later(conn->given, cursor->seq);
+	if (!tx->flight.count || !tx->timeouts)
+		tx->since = now;
+	if (vs_before(range->start, conn->given)) {
+		vs_count(conn, VS_LOCAL_RETRANSMITS);
+		tx->recover = conn->given;
+		tx->resent_bytes += bytes;
+	}
+	tx->sent_at = now;
+	tx->largest_packet = max_t(u32, tx->largest_packet, bytes);
+	vs_flight_sent(&tx->flight, *range, conn->policy.now_us);
+	if (vs_congestion_seen(&tx->congestion))
+		vs_congestion_sent(&tx->congestion, bytes, conn->policy.now_us);
+	conn->given = vs_later(conn->given, range->end);
 	return true;
 }
 
-static bool repair_next(struct vs_conn *conn)
+/* Resends are single segments, since the size of the packet may be why it was lost. */
+static bool resend_next(struct vs_conn *conn, struct vs_range lost)
 {
-	struct vs_cursor *cursor = &conn->repair;
-	u32 end = vs_earlier(conn->repair_end, conn->release.seq);
+	struct vs_seg *seg = vs_queue_find(conn, lost.start);
 
-	if (!vs_before(cursor->seq, end))
+	lost.end = vs_earlier(vs_earlier(lost.end, window_end(conn, seg)),
+			      packet_end(seg, lost.start, vs_release_mss(conn)));
+	if (!vs_after(lost.end, lost.start) ||
+	    !(conn->transmit.resend_now || congestion_allows(conn)) || !transmit(conn, seg, &lost))
 		return false;
-	end = vs_earlier(end, window_end(conn, cursor->seg));
-	return vs_before(cursor->seq, end) && give(conn, cursor, end, false);
+	conn->transmit.resend_now = false;
+	return true;
 }
 
-static bool release_next(struct vs_conn *conn, bool forced)
+static u32 packet_limit(const struct vs_conn *conn)
+{
+	const struct vs_transmit *tx = &conn->transmit;
+	u32 bytes = tx->max_packet ?: VS_MAX_WINDOW, mss = vs_release_mss(conn);
+
+	if (vs_congestion_seen(&tx->congestion))
+		bytes = min_t(u32, bytes, vs_congestion_quantum(&tx->congestion));
+	return bytes == VS_MAX_WINDOW ? bytes : max_t(u32, bytes - bytes % mss, mss);
+}
+
+static bool release_next(struct vs_conn *conn)
 {
 	struct vs_cursor *cursor = &conn->release;
-	u32 end;
+	struct vs_range range = { .start = cursor->seq };
+	struct vs_seg *seg = cursor->seg;
+	u32 wanted;
 
-	if (!cursor->seg)
+	if (!seg)
 		return false;
-	end = window_end(conn, cursor->seg);
-	if (!vs_after(end, cursor->seq))
+	wanted = packet_end(seg, range.start, packet_limit(conn));
+	range.end = vs_earlier(wanted, window_end(conn, seg));
+	if (!vs_after(range.end, range.start))
 		return false;
 	/* Cutting a packet costs a copy: wait for an ACK unless half the window lies idle. */
-	if (end != cursor->seg->end && end - cursor->seq < cursor->seq - conn->vm_seq)
+	if (range.end != wanted && range.end - range.start < range.start - conn->vm_seq)
 		return false;
-	return give(conn, cursor, end, forced);
+	if (!congestion_allows(conn) || !transmit(conn, seg, &range))
+		return false;
+	*cursor = (struct vs_cursor){ range.end == seg->end ? seg->next : seg, range.end };
+	return true;
 }
 
 /* Returns whether the guest was sent anything. */
 bool vs_release(struct vs_conn *conn)
 {
+	struct vs_transmit *tx = &conn->transmit;
 	bool was_full = conn->ring_full;
+	struct vs_range lost;
 	u32 sent = 0;
 
 	conn->blocked = false;
 	conn->ring_full = false;
-	if (!conn->release.seg && conn->repair_end == conn->vm_seq)
+	tx->paced = false;
+	if (!vs_delivers(conn))
 		return false;
-	if (!conn->repair.seg)
-		conn->repair = (struct vs_cursor){ conn->head, conn->vm_seq };
-	while (sent < BATCH && repair_next(conn))
-		sent++;
-	while (sent < BATCH && !conn->blocked && release_next(conn, false))
+	if (tx->path_mss && !vs_before(conn->policy.now, tx->path_mss_until))
+		tx->path_mss = 0;
+	while (sent < BATCH && (vs_flight_first_lost(&tx->flight, &lost) ? resend_next(conn, lost) :
+									   release_next(conn)))
 		sent++;
 	if (sent == BATCH)
 		conn->blocked = true;
@@ -137,159 +239,30 @@ bool vs_release(struct vs_conn *conn)
 	return sent;
 }
 
-/* Takes all that is in flight for lost. */
+/* Takes all that is in flight for lost, and not to congestion. */
 void vs_release_rewind(struct vs_conn *conn)
 {
+	struct vs_transmit *tx = &conn->transmit;
+
 	conn->release = (struct vs_cursor){ conn->head, conn->vm_seq };
-	conn->repair = conn->release;
-	conn->repair_end = conn->vm_seq;
-	conn->recover = conn->given;
-	conn->probed = false;
+	vs_flight_reset(&tx->flight, conn->vm_seq);
+	tx->recover = conn->given;
+	tx->probed = false;
+	tx->probed_first = false;
+	tx->reorder_timer = false;
 }
 
-/* The way into a guest keeps order, so one SACK block or duplicate ACK shows a loss. */
-void vs_release_feedback(struct vs_conn *conn, const struct vs_tcp *tcp, bool duplicate)
+/* An old sequence number makes most TCPs repeat their ACK and window. */
+void vs_conn_describe_probe(const struct vs_conn *conn, struct vs_tcp *tcp)
 {
-	u32 hole_end = conn->vm_seq, i;
-
-	if (conn->release.seq == conn->vm_seq)
-		return;
-	/* It drops what its window no longer covers; rounding does not count. */
-	if (vs_after(conn->release.seq, conn->vm_edge + (1U << conn->wscale))) {
-		vs_release_rewind(conn);
-		return;
-	}
-
-	for (i = 0; i < tcp->nr_sacks; i++) {
-		u32 start = tcp->sack[i].start;
-
-		if (vs_after(start, conn->vm_seq) &&
-		    (hole_end == conn->vm_seq || vs_before(start, hole_end)))
-			hole_end = start;
-	}
-	if (hole_end != conn->vm_seq) {
-		conn->repair_end = vs_later(conn->repair_end,
-					    vs_earlier(hole_end, conn->release.seq));
-		return;
-	}
-
-	/* Resends draw duplicates too; as in RFC 6582, those start no new recovery. */
-	if (duplicate && !tcp->nr_sacks &&
-	    (vs_after(conn->vm_seq, conn->recover) ||
-	     (conn->probed && vs_before(conn->vm_seq, conn->recover))))
-		vs_release_rewind(conn);
+	vs_release_header(conn, conn->vm_seq - 1, tcp);
 }
 
-static u32 timeout(const struct vs_conn *conn)
-{
-	return TIMEOUT_MS << min_t(u32, conn->timeouts, MAX_BACKOFF);
-}
-
-/* An old sequence number makes any TCP repeat its ACK and window. */
 void vs_release_probe(struct vs_conn *conn)
 {
 	struct vs_tcp probe;
 
-	vs_release_header(conn, conn->vm_seq - 1, &probe);
+	vs_conn_describe_probe(conn, &probe);
 	vs_count(conn, VS_WINDOW_PROBES);
 	vs_env_to_guest(conn, &probe);
-}
-
-/* A guest refuses data whose ACK number is stale, so ask the sender for a new one. */
-static void probe_sender(struct vs_conn *conn)
-{
-	struct vs_tcp probe;
-
-	vs_ack_prepare(conn, &probe);
-	probe.seq = conn->peer_ack - 1;
-	vs_ack_send(conn, &probe);
-}
-
-static void resend_head(struct vs_conn *conn)
-{
-	struct vs_cursor cursor = { conn->head, conn->vm_seq };
-
-	give(conn, &cursor, vs_earlier(conn->head->end, conn->release.seq), true);
-}
-
-/* The guest's answer to the last bytes in flight tells what else it lacks. */
-static void resend_tail(struct vs_conn *conn)
-{
-	struct vs_cursor cursor = { conn->head, conn->vm_seq };
-	u32 end = conn->release.seq;
-
-	while (vs_before(cursor.seg->end, end))
-		cursor.seg = cursor.seg->next;
-	cursor.seq = vs_later(vs_later(cursor.seg->seq, conn->vm_seq), end - PROBE_BYTES);
-	give(conn, &cursor, end, true);
-}
-
-static void resend(struct vs_conn *conn)
-{
-	conn->recover = conn->given;
-	conn->probed = true;
-	conn->repair = (struct vs_cursor){ conn->head, conn->vm_seq };
-	conn->repair_end = conn->vm_seq;
-
-	if (vs_env_ring_busy(conn)) {
-		/* Most likely it has not read yet. Ask in case the estimate is wrong. */
-		if (conn->timeouts > 1)
-			vs_release_probe(conn);
-		return;
-	}
-	/* A listener that sent a SYN cookie accepts only the first segment. */
-	if (conn->confirmed)
-		resend_tail(conn);
-	if (!conn->confirmed || conn->timeouts > 1)
-		resend_head(conn);
-}
-
-static void timed_out(struct vs_conn *conn)
-{
-	u32 waited = timeout(conn);
-
-	if (!vs_serves(conn) && !vs_conn_owed(conn) && !conn->peer_rst) {
-		/* The sender still has all of it. Its resends must reach the guest. */
-		vs_queue_forget(conn);
-		conn->offer = 0;
-		return;
-	}
-	/* A paused guest may come back at any time; one that runs has lost the connection. */
-	if (vs_env_guest_runs(conn, waited))
-		conn->ignored += waited;
-	if (conn->ignored > GIVE_UP_MS) {
-		vs_conn_close(conn, VS_LOST_BYTES);
-		return;
-	}
-
-	conn->since = conn->policy.now;
-	if (conn->timeouts <= MAX_BACKOFF)
-		conn->timeouts++;
-	if (conn->timeouts > 2 && conn->peer_ack != conn->vm_snd_nxt)
-		probe_sender(conn);
-
-	if (conn->release.seq != conn->vm_seq) {
-		resend(conn);
-	} else if (!release_next(conn, true)) {
-		/* The answer also shows the sender that the guest lives. */
-		conn->asked = true;
-		vs_release_probe(conn);
-	}
-}
-
-void vs_release_tick(struct vs_conn *conn)
-{
-	if (conn->policy.now - conn->since >= timeout(conn))
-		timed_out(conn);
-	vs_release(conn);
-}
-
-u32 vs_release_deadline(const struct vs_conn *conn)
-{
-	u32 now = conn->policy.now, due = conn->since + timeout(conn);
-
-	if (!conn->blocked)
-		return due;
-	/* Nothing signals room in a ring. Look soon, and less often as the wait grows. */
-	return vs_earlier(due, now + (conn->timeouts ? TIMEOUT_MS : 1 + (now - conn->since) / 4));
 }

@@ -68,6 +68,9 @@ static enum vs_verdict on_reset(struct vs_conn *conn, const struct vs_tcp *tcp)
 	}
 
 	if (exact) {
+		/* Probe the guest soon, to see whether it reads. */
+		if (!conn->peer_rst && !conn->transmit.unanswered)
+			conn->transmit.timeouts = 0;
 		conn->peer_rst = true;
 		vs_queue_forget_runs(conn);
 	} else if (vs_between(tcp->seq, conn->acked, conn->edge_max) && may_answer(conn)) {
@@ -77,18 +80,51 @@ static enum vs_verdict on_reset(struct vs_conn *conn, const struct vs_tcp *tcp)
 	return VS_VERDICT_DROP;
 }
 
+/*
+ * An ACK may lag by the largest window that the sender has shown (RFC 5961, 5.2), and
+ * Linux accepts none from before the connection began.
+ */
 static bool ack_is_valid(const struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	return tcp->flags & VS_ACK &&
-	       vs_between(tcp->ack, conn->peer_ack - VS_MAX_ACK_LAG, conn->vm_snd_nxt);
+	u32 lag = conn->peer_guessed ? VS_MAX_ACK_LAG :
+				       min_t(u32, conn->max_ack_lag, conn->peer_ack - conn->iss);
+
+	return tcp->flags & VS_ACK && vs_between(tcp->ack, conn->peer_ack - lag, conn->vm_snd_nxt);
+}
+
+/* Has the sender heard something from the guest that did not come through the hook? */
+static bool shows_bypass(const struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (!(tcp->flags & VS_ACK) || !vs_between(tcp->seq, conn->vm_seq, conn->edge_max) ||
+	    !vs_between(tcp->ack, conn->peer_ack, conn->vm_snd_nxt + VS_MAX_ACK_LAG))
+		return false;
+	return vs_after(tcp->ack, conn->vm_snd_nxt) ||
+	       (tcp->len > 1 && vs_after(tcp->seq + tcp->len, conn->edge_max)) ||
+	       (tcp->has_ts && conn->has_ts && vs_after(tcp->tsecr, conn->vm_tsval));
+}
+
+static bool timestamp_is_valid(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (tcp->has_ts != conn->has_ts)
+		return false;
+	if (conn->policy.now - conn->sender_heard > VS_TIMESTAMP_LIFE_MS && !conn->head) {
+		conn->ts_recent = tcp->tsval;
+		conn->ts_newest = tcp->tsval;
+	}
+	return !tcp->has_ts || !vs_before(tcp->tsval, conn->ts_recent);
 }
 
 /* Records what a valid segment says of the other direction. Returns whether that is news. */
 static bool note_segment(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	bool news = conn->peer_guessed || vs_after(tcp->ack, conn->peer_ack);
+	/* Its window scale may be unknown, but the guest stays within the window. */
+	u32 window = max_t(u32, (u32)tcp->window << conn->peer_wscale,
+			   conn->vm_snd_nxt - conn->peer_ack);
 
+	conn->max_ack_lag = min_t(u32, max_t(u32, conn->max_ack_lag, window), VS_MAX_WINDOW);
 	conn->last_seen = conn->policy.now;
+	conn->sender_heard = conn->policy.now;
 	if (news || (tcp->ack == conn->peer_ack && !vs_before(tcp->seq, conn->peer_wl1))) {
 		news |= tcp->window != conn->peer_window;
 		conn->peer_ack = tcp->ack;
@@ -145,7 +181,8 @@ static enum vs_verdict on_bare_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 {
 	u32 seq = vs_release_acceptable_seq(conn);
 
-	if (!conn->offer || !vs_after(tcp->seq, conn->head ? seq : conn->vm_edge))
+	if (!vs_has_acked_early(conn) ||
+	    !vs_after(tcp->seq, vs_delivers(conn) ? seq : conn->vm_edge))
 		return VS_VERDICT_PASS;
 	if (tcp->opaque != VS_OK || gave_past_edge(conn)) {
 		relay(conn, tcp);
@@ -166,13 +203,14 @@ static enum vs_counter why_not_hold(const struct vs_conn *conn, const struct vs_
 		return conn->foreign;
 	if (conn->peer_rst || vs_holds_fin(conn))
 		return VS_PASS_OUT_OF_WINDOW;
-	if (!vs_serves(conn)) {
+	if (!conn->borrow.active && !conn->copies) {
 		/* Leaving: hold only what the window once shown brought in too early. */
-		if (!conn->offer || !in_order || tcp->len <= 1 ||
+		if (!vs_has_acked_early(conn) || conn->bypassed || !in_order || tcp->len <= 1 ||
 		    (fits_guest && !conn->release.seg && !conn->runs))
-			return VS_PASS_NOT_SERVED;
+			return vs_conn_reason(conn);
 	} else if (!in_order) {
-		if (tcp->flags & VS_FIN || (vs_has_passed(conn) && fits_guest) ||
+		if (tcp->flags & VS_FIN ||
+		    (vs_has_passed(conn) && fits_guest && !conn->copies) ||
 		    !vs_queue_has_place(conn, tcp->seq, vs_tcp_end(tcp)))
 			return VS_PASS_GAP;
 	}
@@ -186,7 +224,7 @@ static enum vs_verdict pass_data(struct vs_conn *conn, const struct vs_tcp *tcp,
 				 bool starved)
 {
 	bool repeated = vs_has_passed(conn) && !vs_after(tcp->seq, conn->next_seq);
-	bool beyond_guest = conn->offer && !vs_before(tcp->seq, conn->vm_edge);
+	bool beyond_guest = vs_has_acked_early(conn) && !vs_before(tcp->seq, conn->vm_edge);
 
 	conn->starved = starved || (conn->starved && vs_has_passed(conn));
 	/* A FIN behind a gap says nothing of who has the data in the gap. */
@@ -197,14 +235,21 @@ static enum vs_verdict pass_data(struct vs_conn *conn, const struct vs_tcp *tcp,
 
 	if (news || tcp->nr_sacks)
 		relay(conn, tcp);
-	if (repeated)
+	if (repeated) {
+		/* A FIN that waits for a slow reader is no sign of too little memory. */
+		if (conn->starved || !(tcp->flags & VS_FIN))
+			vs_count(conn, VS_WINDOW_RETRACTIONS);
 		vs_ack_retract(conn);
+	}
 	return VS_VERDICT_PASS;
 }
 
-static void acknowledge(struct vs_conn *conn, const struct vs_tcp *tcp, struct vs_seg *seg)
+/* @steady: it came in order, and there is no gap. */
+static void acknowledge(struct vs_conn *conn, const struct vs_tcp *tcp, struct vs_seg *seg,
+			bool steady)
 {
 	struct vs_tcp ack;
+	u32 told = conn->acked;
 
 	/* The mark is echoed here and taken off, or the sender would slow down twice. */
 	if (tcp->ecn == VS_ECN_CE && conn->ecn_ok && tcp->len) {
@@ -212,9 +257,13 @@ static void acknowledge(struct vs_conn *conn, const struct vs_tcp *tcp, struct v
 		conn->ece = true;
 		vs_count(conn, VS_ECN_ECHOES);
 	}
+	if (!steady)
+		conn->ack_every = 0;
+	else if (vs_ack_delay(conn, tcp))
+		return;
 	vs_ack_advance(conn);
 	/* Alone, a FIN would draw a duplicate ACK. */
-	if (tcp->len) {
+	if (tcp->len || conn->acked != told) {
 		vs_ack_prepare(conn, &ack);
 		if (conn->sack_ok && conn->runs)
 			vs_queue_sacks(conn, tcp->seq, &ack);
@@ -224,10 +273,57 @@ static void acknowledge(struct vs_conn *conn, const struct vs_tcp *tcp, struct v
 		conn->ece = false;
 }
 
+/* Adds a packet that why_not_hold() accepts to the queue. Returns NULL if memory is short. */
+static struct vs_seg *hold(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet)
+{
+	u32 max_cost = conn->policy.buf_size * VS_COST_FACTOR - conn->cost;
+	struct vs_seg *seg = vs_env_hold(conn, packet, max_cost, conn->copies);
+	struct vs_congestion *cc = &conn->transmit.congestion;
+
+	if (!seg)
+		return NULL;
+	seg->seq = tcp->seq;
+	seg->end = vs_tcp_end(tcp);
+	seg->flags = tcp->flags & (VS_PSH | VS_CWR | VS_FIN);
+	seg->ecn = tcp->ecn;
+	cc->mss = max_t(u32, cc->mss, min_t(u32, tcp->len, tcp->mss ?: 0xffff));
+	vs_queue_add(conn, seg);
+	return seg;
+}
+
+/* The guest is prompt. A copy lets the host acknowledge the packet should that change. */
+static enum vs_verdict pass_with_copy(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet,
+				      bool news)
+{
+	struct vs_seg *seg = NULL;
+	bool starved = false;
+
+	conn->copies = true;
+	if (!vs_queue_has(conn, tcp->seq, vs_tcp_end(tcp)) &&
+	    !vs_after(tcp->seq + tcp->len, conn->vm_edge) && why_not_hold(conn, tcp) == VS_OK) {
+		seg = hold(conn, tcp, packet);
+		starved = !seg;
+	}
+	/* The guest sees the mark on the original. */
+	if (seg && seg->ecn == VS_ECN_CE)
+		seg->ecn = VS_ECN_ECT0;
+	if (!starved)
+		vs_count(conn, VS_PASS_PROMPT);
+	return pass_data(conn, tcp, news, starved);
+}
+
+/* Is the guest prompt, with nothing held for it that the sender will not repair? */
+static bool only_watches(const struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (conn->borrow.active || (vs_holds(conn) && !conn->copies) || !vs_serves(conn))
+		return false;
+	return !vs_has_acked_early(conn) || !vs_after(tcp->seq + tcp->len, conn->vm_edge);
+}
+
 static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet,
 			       bool news)
 {
-	u32 max_cost = conn->policy.buf_size * VS_COST_FACTOR;
+	bool behind_gap = vs_after(tcp->seq, conn->next_seq), steady = !behind_gap && !conn->runs;
 	enum vs_counter why;
 	struct vs_seg *seg;
 
@@ -235,6 +331,10 @@ static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, v
 		conn->asked = true;
 		return pass_data(conn, tcp, news, false);
 	}
+	if (only_watches(conn, tcp))
+		return pass_with_copy(conn, tcp, packet, news);
+	vs_borrow_take_over(conn);
+
 	if (vs_queue_has(conn, tcp->seq, vs_tcp_end(tcp))) {
 		if (news || tcp->nr_sacks)
 			relay(conn, tcp);
@@ -253,19 +353,13 @@ static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, v
 		vs_count(conn, why);
 		return pass_data(conn, tcp, news, why == VS_PASS_BUF_SIZE);
 	}
-	seg = vs_env_hold(conn, packet, max_cost - conn->cost);
+	seg = hold(conn, tcp, packet);
 	if (!seg)
 		return pass_data(conn, tcp, news, true);
-
-	seg->seq = tcp->seq;
-	seg->end = vs_tcp_end(tcp);
-	seg->flags = tcp->flags & (VS_PSH | VS_CWR | VS_FIN);
-	seg->ecn = tcp->ecn;
-	if (vs_after(tcp->seq, conn->next_seq))
+	if (behind_gap)
 		vs_count(conn, VS_REORDERED_SEGMENTS);
-	vs_queue_add(conn, seg);
-	if (vs_serves(conn))
-		acknowledge(conn, tcp, seg);
+	if (conn->borrow.active)
+		acknowledge(conn, tcp, seg, steady);
 
 	/* Held packets carry the newest ACK and window to the guest, but no SACK blocks. */
 	if (!conn->blocked && vs_release(conn))
@@ -281,7 +375,7 @@ static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, v
  */
 static bool ends_are_deaf(const struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	return conn->offer && vs_after(tcp->ack, conn->peer_ack) &&
+	return vs_has_acked_early(conn) && vs_after(tcp->ack, conn->peer_ack) &&
 	       vs_before(tcp->seq + 1, conn->acked);
 }
 
@@ -295,11 +389,15 @@ static enum vs_verdict on_open(struct vs_conn *conn, struct vs_tcp *tcp, void *p
 		return on_reset(conn, tcp);
 	if (tcp->flags & VS_SYN)
 		return leave_to_guest(conn, tcp, VS_OK);
+	conn->bypassed |= shows_bypass(conn, tcp);
 	if (!ack_is_valid(conn, tcp) ||
 	    !vs_between(tcp->seq, conn->acked - VS_MAX_WINDOW, conn->edge_max))
-		return leave_to_guest(conn, tcp, VS_PASS_OUT_OF_WINDOW);
-	if (tcp->has_ts != conn->has_ts || (tcp->has_ts && vs_before(tcp->tsval, conn->ts_recent)))
+		return leave_to_guest(conn, tcp, vs_obstacle(conn) == VS_PASS_DIVERTED ?
+						 VS_PASS_DIVERTED : VS_PASS_OUT_OF_WINDOW);
+	if (!timestamp_is_valid(conn, tcp))
 		return leave_to_guest(conn, tcp, VS_PASS_TIMESTAMP);
+	conn->sender_unseen = false;
+	vs_borrow_update(conn);
 
 	if (bare ? vs_before(end, conn->acked) : !vs_after(end, conn->acked)) {
 		/* A keep-alive is the guest's to answer, unless it cannot know the answer. */
@@ -313,7 +411,7 @@ static enum vs_verdict on_open(struct vs_conn *conn, struct vs_tcp *tcp, void *p
 		return on_bare_ack(conn, tcp);
 	if (vs_after(tcp->seq + tcp->len, conn->edge_max)) {
 		/* Some senders probe a closed window with a byte. */
-		if (news && conn->offer)
+		if (news && vs_has_acked_early(conn))
 			relay(conn, tcp);
 		if (!vs_conn_owed(conn) || tcp->len > 1 || tcp->opaque != VS_OK)
 			return leave_to_guest(conn, tcp, VS_PASS_OUT_OF_WINDOW);
@@ -349,6 +447,8 @@ enum vs_verdict vs_conn_from_sender(struct vs_conn *conn, const struct vs_policy
 
 	conn->policy = *policy;
 	vs_env_count(conn, VS_DATA_BYTES, tcp->len);
+	if (vs_between(vs_tcp_end(tcp), conn->seen_end, conn->seen_end + VS_MAX_WINDOW / 16))
+		conn->seen_end = vs_tcp_end(tcp);
 	if (conn->phase < VS_PHASE_MIDSTREAM)
 		vs_handshake_sender(conn, tcp);
 

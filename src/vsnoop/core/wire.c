@@ -73,6 +73,7 @@ static enum vs_parsed parse_ipv4(const struct vs_frame *frame, struct vs_tcp *tc
 	if (!*total && frame->gso)
 		*total = frame->len;
 	tcp->ecn = ip[1] & 3;
+	tcp->ttl = ip[8];
 	return VS_PARSED_TCP;
 }
 
@@ -90,6 +91,7 @@ static enum vs_parsed parse_ipv6(const struct vs_frame *frame, struct vs_tcp *tc
 	*total = big ? frame->len : (u32)IPV6_LEN + get16(ip + 4);
 	*ip_len = IPV6_LEN;
 	tcp->ecn = ip[1] >> 4 & 3;
+	tcp->ttl = ip[7];
 	next = ip[6];
 	if (next == PROTO_TCP)
 		return VS_PARSED_TCP;
@@ -221,6 +223,7 @@ enum vs_parsed vs_parse(const struct vs_frame *frame, struct vs_tcp *tcp,
 	tcp->flags = header[13];
 	tcp->window = get16(header + 14);
 	tcp->len = total - ip_len - tcp_len;
+	tcp->mss = 0;
 	tcp->tsval = 0;
 	tcp->tsecr = 0;
 	tcp->wscale = VS_NO_WSCALE;

@@ -37,8 +37,10 @@ struct vs_range {
  * @tsval: timestamp, if @has_ts
  * @tsecr: echoed timestamp, if @has_ts
  * @window: window field, unscaled
+ * @mss: payload of each segment if the packet stands for several, else 0; not on the wire
  * @flags: VS_FIN and so on
  * @ecn: the IP header's ECN bits
+ * @ttl: the IP header's TTL or hop limit; only read
  * @wscale: a SYN's window scale, or VS_NO_WSCALE
  * @nr_sacks: entries in @sack
  * @has_ts: carries the timestamp option
@@ -53,8 +55,10 @@ struct vs_tcp {
 	u32 tsval;
 	u32 tsecr;
 	u16 window;
+	u16 mss;
 	u8 flags;
 	u8 ecn;
+	u8 ttl;
 	u8 wscale;
 	u8 nr_sacks;
 	bool has_ts;

@@ -47,6 +47,24 @@ static const char *audit_queue(const struct vs_conn *conn, struct totals *sum)
 	return NULL;
 }
 
+static const char *audit_flight(const struct vs_conn *conn)
+{
+	const struct vs_flight *flight = &conn->transmit.flight;
+	u32 bytes[VS_SPAN_LOST + 1] = {}, seq = flight->start, i;
+
+	if (flight->start != conn->vm_seq || flight->count > VS_MAX_SPANS ||
+	    vs_flight_end(flight) != (conn->copies ? conn->vm_seq : conn->release.seq))
+		return "the scoreboard does not cover what is in flight";
+	for (i = 0; i < flight->count; seq = flight->spans[i++].end) {
+		if (!vs_after(flight->spans[i].end, seq))
+			return "a span is empty";
+		bytes[flight->spans[i].state] += flight->spans[i].end - seq;
+	}
+	if (bytes[VS_SPAN_SACKED] != flight->sacked || bytes[VS_SPAN_LOST] != flight->lost)
+		return "the scoreboard's sums are wrong";
+	return NULL;
+}
+
 const char *audit(const struct vs_conn *conn, u32 segments)
 {
 	struct totals sum = {};
@@ -69,12 +87,13 @@ const char *audit(const struct vs_conn *conn, u32 segments)
 		return "the accounts are wrong";
 	if (!vs_between(conn->acked, conn->vm_seq, conn->next_seq))
 		return "more is acknowledged than held";
-	if (!points_into_queue(conn, &conn->release) ||
-	    (conn->repair.seg && !points_into_queue(conn, &conn->repair)))
-		return "a cursor is astray";
+	if (!points_into_queue(conn, &conn->release))
+		return "the cursor is astray";
+	if (conn->copies && (vs_conn_owed(conn) || conn->release.seg || conn->borrow.active))
+		return "the host owes or withholds what it takes for copies";
 	if (segments && conn->phase != VS_PHASE_OPEN)
 		return "a connection that is not open holds data";
-	return NULL;
+	return audit_flight(conn);
 }
 
 bool same_header(const struct vs_tcp *a, const struct vs_tcp *b)

@@ -32,7 +32,7 @@ static void record(struct sent *sent, const struct vs_tcp *tcp)
 	sent->packets[sent->count++] = *tcp;
 }
 
-struct vs_seg *vs_env_hold(struct vs_conn *conn, void *packet, u32 max_cost)
+struct vs_seg *vs_env_hold(struct vs_conn *conn, void *packet, u32 max_cost, bool copy)
 {
 	const struct vs_tcp *tcp = packet;
 	u32 cost = tcp->len + FAKE_OVERHEAD;
@@ -74,7 +74,7 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 		return VS_GIVEN_NO_MEMORY;
 	if (fake.ring_room)
 		fake.ring_room--;
-	else if (urgency != VS_GIVE_FORCED)
+	else if (urgency == VS_GIVE_PACED || !fake.may_force)
 		return VS_GIVEN_RING_FULL;
 	if (tcp->len > fake.max_give) {
 		tcp->len = fake.max_give;
@@ -99,9 +99,26 @@ bool vs_env_ring_busy(struct vs_conn *conn)
 	return fake.ring_busy;
 }
 
-bool vs_env_guest_runs(const struct vs_conn *conn, u32 ms)
+bool vs_env_shaper_busy(const struct vs_conn *conn)
 {
-	return fake.guest_runs;
+	return fake.shaper_busy;
+}
+
+struct vs_lateness *vs_env_lateness(const struct vs_conn *conn)
+{
+	return &fake.lateness;
+}
+
+void vs_env_unanswered(struct vs_conn *conn)
+{
+	fake.unanswered++;
+}
+
+u32 vs_env_random(u32 limit)
+{
+	assert(limit);
+	fake.random = fake.random * 1664525 + 1013904223;
+	return (u64)fake.random * limit >> 32;
 }
 
 void vs_env_count(struct vs_conn *conn, enum vs_counter counter, u32 amount)

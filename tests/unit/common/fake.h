@@ -20,10 +20,14 @@ struct fake {
 	bool hold_fails;
 	bool give_fails;
 	bool ring_busy;
-	bool guest_runs;
+	bool may_force;		/* urgent packets pass a full ring */
+	bool shaper_busy;
+	struct vs_lateness lateness;
+	u32 random;
 
 	u32 segments;
 	u32 cost;
+	u32 unanswered;
 	u64 counters[VS_NR_COUNTERS];
 	struct sent to_guest;
 	struct sent to_sender;

@@ -47,7 +47,7 @@ TEST(probes_of_the_sender_are_answered_but_not_in_a_loop)
 	assert_acked(1000);
 	sender_is(DROP, data(999, 0));
 	assert_no_ack();
-	policy.now += 50;
+	advance(50);
 	sender_is(DROP, data(conn.edge_max - SENDER_BASE, 1));
 	assert_acked(1000);
 }
@@ -68,7 +68,7 @@ TEST(data_of_the_guest_carries_the_early_ack)
 	struct vs_tcp reply = ack(0, WINDOW);
 
 	open_flow();
-	policy.now += 5;
+	advance(5);
 	hold(0, 3000);
 	reply.len = 100;
 	guest_is(REWRITE, reply);
@@ -131,12 +131,12 @@ TEST(ack_for_what_the_guest_never_sent_is_not_believed)
 TEST(early_ack_repeats_the_guests_timestamp)
 {
 	open_flow();
-	policy.now += 100;
+	advance(100);
 	hold(0, 1000);
 	assert_int_equal(last_to_sender()->tsval, GUEST_TS);
 	assert_int_equal(last_to_sender()->tsecr, SENDER_TS + 100);
 	from_guest(ack(1000, WINDOW));
-	policy.now += 100;
+	advance(100);
 	hold(1000, 2000);
 	assert_int_equal(last_to_sender()->tsval, GUEST_TS + 100);
 }
@@ -146,7 +146,7 @@ TEST(late_release_carries_the_newest_timestamp)
 	open_flow();
 	from_guest(ack(0, 0));
 	hold(0, 1000);
-	policy.now += 100;
+	advance(100);
 	from_sender(data(1000, 0));
 	from_guest(ack(0, WINDOW));
 	assert_given(0, 1000);
@@ -158,7 +158,7 @@ TEST(old_or_missing_timestamp_is_left_to_the_guest)
 	struct vs_tcp old = data(1000, 1000);
 
 	open_flow();
-	policy.now += 100;
+	advance(100);
 	hold(0, 1000);
 	sender_is(PASS, old);
 	with_ts = false;

@@ -64,15 +64,18 @@ TEST(sack_of_the_guest_resends_the_hole_once)
 	assert_counted(LOCAL_RETRANSMITS, 1);
 }
 
-TEST(duplicate_ack_of_the_guest_resends_the_rest_once)
+TEST(duplicate_ack_resends_one_segment_and_a_partial_ack_the_rest)
 {
 	open_flow();
 	hold(0, 4000);
 	guest_is(DROP, ack(1000, WINDOW));
 	guest_is(DROP, ack(1000, WINDOW));
-	assert_given(1000, 4000);
+	assert_given(1000, 2000);
 	guest_is(DROP, ack(1000, WINDOW));
 	assert_none_given();
+	advance(1);
+	guest_is(DROP, ack(2000, WINDOW));
+	assert_given(2000, 4000);
 }
 
 TEST(time_out_resends_the_tail_and_then_what_the_guest_lacks)
@@ -80,12 +83,12 @@ TEST(time_out_resends_the_tail_and_then_what_the_guest_lacks)
 	open_flow();
 	from_guest(ack(0, WINDOW));
 	hold(0, 4000);
-	tick_after(199);
+	tick_after(9);
 	assert_none_given();
 	tick_when_due();
-	assert_given(3488, 4000);
-	from_guest(ack(0, WINDOW));
-	assert_given(0, 4000);
+	assert_given(3744, 4000);
+	from_guest(sacking(ack(0, WINDOW), 3744, 4000));
+	assert_given(0, 3744);
 }
 
 TEST(time_out_resends_the_first_segment_to_a_listener)
@@ -93,7 +96,9 @@ TEST(time_out_resends_the_first_segment_to_a_listener)
 	open_flow();
 	hold(0, 4000);
 	tick_when_due();
-	assert_given(0, 1000);
+	assert_given(0, 256);
+	from_guest(ack(256, WINDOW));
+	assert_given(256, 4000);
 }
 
 TEST(descheduled_guest_is_not_sent_data_twice)
@@ -105,6 +110,7 @@ TEST(descheduled_guest_is_not_sent_data_twice)
 	tick_when_due();
 	assert_counted(LOCAL_RETRANSMITS, 0);
 	assert_counted(WINDOW_PROBES, 1);
+	assert_int_equal(last_to_guest()->len, 1);
 }
 
 TEST(closed_window_of_the_guest_is_probed)
@@ -136,9 +142,8 @@ TEST(silent_guest_with_unacknowledged_data_has_the_sender_probed)
 	reply.len = 100;
 	from_guest(reply);
 	hold(0, 1000);
-	tick_when_due();
-	tick_when_due();
-	tick_when_due();
+	while (!tick_when_due() || !fake.to_sender.count)
+		assert_in_range(policy.now - conn.transmit.progress_at, 0, 1000);
 	assert_int_equal(last_to_sender()->seq, GUEST_BASE - 1);
 }
 
@@ -161,7 +166,7 @@ TEST(one_event_gives_a_bounded_batch)
 	from_guest(ack(0, 256000));
 	assert_given(0, 64000);
 	tick_when_due();
-	assert_given(64000, 128000);
+	assert_given(64000, 66000);
 }
 
 TEST(tiny_segments_are_charged_what_they_pin)

@@ -25,6 +25,7 @@ static struct vs_tcp segment(u32 seq, u32 ack, u32 own_ts, u32 peer_ts)
 		.tsecr = with_ts ? peer_ts : 0,
 		.window = WINDOW >> SCALE,
 		.flags = VS_ACK,
+		.ttl = 64,
 		.wscale = VS_NO_WSCALE,
 		.has_ts = with_ts,
 		.opaque = VS_OK,
@@ -120,12 +121,18 @@ enum vs_verdict from_guest(struct vs_tcp tcp)
 	return checked(vs_conn_from_guest(&conn, &policy, &out), &tcp);
 }
 
+void advance(u32 ms)
+{
+	policy.now += ms;
+	policy.now_us += 1000 * ms;
+}
+
 bool tick_after(u32 ms)
 {
 	bool lives;
 
 	fake_forget_sent();
-	policy.now += ms;
+	advance(ms);
 	lives = vs_conn_tick(&conn, &policy);
 	check_flow();
 	return lives;
@@ -193,7 +200,8 @@ static int set_up(void **state)
 	fake_reset();
 	conn = (struct vs_conn){};
 	policy = (struct vs_policy){
-		.now = EPOCH, .buf_size = BUF_SIZE, .idle_timeout = IDLE_MS, .serve = true,
+		.now = EPOCH, .buf_size = BUF_SIZE, .idle_timeout = IDLE_MS, .give_up = GIVE_UP_MS,
+		.now_us = -300000, .serve = true, .eager = true,
 	};
 	with_ts = true;
 	guest_sent = 0;

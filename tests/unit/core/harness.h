@@ -2,6 +2,7 @@
 /*
  * Drives one connection by hand. Sequence numbers in tests count from the first
  * byte of each stream. On the wire both wrap early, as do timestamps and the clock.
+ * The policy starts out eager.
  */
 #ifndef HARNESS_H
 #define HARNESS_H
@@ -23,6 +24,7 @@
 #define WINDOW 64000
 #define BUF_SIZE BIT(20)
 #define IDLE_MS 600000
+#define GIVE_UP_MS 924000
 
 #define TEST(name) \
 	static void t_##name(void **state); \
@@ -58,6 +60,9 @@ enum vs_verdict from_sender(struct vs_tcp tcp);
 enum vs_verdict from_guest(struct vs_tcp tcp);
 bool tick_after(u32 ms);
 bool tick_when_due(void);
+
+/* Moves the clock without an event. */
+void advance(u32 ms);
 
 void open_with(struct vs_tcp synack);
 void open_flow(void);

@@ -204,7 +204,7 @@ TEST(pick_up_does_not_acknowledge_the_guests_data_for_the_sender)
 
 TEST(window_of_an_earlier_host_says_nothing_of_the_scale)
 {
-	policy.now += 100;
+	advance(100);
 	start(ack(0, WINDOW));
 	sender_is(PASS, data(500000, 1000));
 	assert_int_equal(conn.wscale, 0);

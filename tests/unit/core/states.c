@@ -141,7 +141,6 @@ TEST(drain_never_discards_for_a_guest_that_does_not_read)
 	open_flow();
 	hold(0, 2000);
 	policy.serve = false;
-	fake.guest_runs = true;
 	for (i = 0; i < 2000; i++) {
 		from_guest(ack(1000, 0));
 		assert_true(tick_when_due());
@@ -186,22 +185,83 @@ TEST(idle_flow_ends_in_the_tick_that_lets_its_data_go)
 	assert_false(tick_when_due());
 }
 
-TEST(paused_guest_is_waited_for_but_a_deaf_one_is_not)
+TEST(silent_guest_is_given_up_when_a_sender_would_and_both_ends_are_reset)
 {
-	u32 i, paused;
+	u32 start = policy.now;
 
 	open_flow();
 	hold(0, 1000);
-	for (i = 0; i < 2000; i++)
+	while (fake.segments)
 		assert_true(tick_when_due());
-	assert_int_equal(fake.segments, 1);
-	paused = policy.now;
-	fake.guest_runs = true;
-	for (i = 0; i < 2000 && fake.segments; i++)
-		tick_when_due();
-	assert_in_range(policy.now - paused, 900000, 910000);
+	assert_in_range(policy.now - start, GIVE_UP_MS, GIVE_UP_MS + 3200);
 	assert_state(CLOSED);
 	assert_counted(LOST_BYTES, 1000);
+	assert_true(last_to_sender()->flags & VS_RST);
+	assert_int_equal(last_to_sender()->seq, GUEST_BASE);
+	assert_true(fake.to_guest.packets[0].flags & VS_RST);
+	assert_seq(fake.to_guest.packets[0].seq, 0);
+}
+
+TEST(guest_that_talks_but_takes_nothing_is_given_up_too)
+{
+	u32 start = policy.now;
+
+	open_flow();
+	hold(0, 4000);
+	while (fake.segments && policy.now - start < 2 * GIVE_UP_MS) {
+		from_guest(ack(0, WINDOW));
+		tick_when_due();
+	}
+	assert_in_range(policy.now - start, GIVE_UP_MS, GIVE_UP_MS + 3200);
+	assert_counted(LOST_BYTES, 4000);
+}
+
+static u32 time_until_reset(u32 sender_window)
+{
+	struct vs_tcp reset = flagged(data(2000, 0), VS_RST), last = data(1000, 1000);
+	u32 start = policy.now;
+
+	open_flow();
+	hold(0, 1000);
+	from_guest(ack(1000, 0));
+	last.window = sender_window;
+	sender_is(HELD, last);
+	sender_is(DROP, reset);
+	while (fake.segments) {
+		tick_when_due();
+		from_guest(ack(1000, 0));
+	}
+	assert_true(last_to_guest()->flags & VS_RST);
+	assert_seq(last_to_guest()->seq, 1000);
+	assert_counted(ABORTED_BYTES, 1000);
+	return policy.now - start;
+}
+
+TEST(reset_does_not_wait_for_a_guest_that_does_not_read)
+{
+	assert_in_range(time_until_reset(500), 2500, 4000);
+}
+
+TEST(reset_waits_less_for_a_guest_that_is_blocked_in_a_write)
+{
+	assert_in_range(time_until_reset(0), 1000, 2000);
+}
+
+TEST(reset_waits_for_a_guest_that_reads_slowly)
+{
+	u32 seq;
+
+	open_flow();
+	from_guest(ack(0, 0));
+	hold(0, 10240);
+	sender_is(DROP, flagged(data(11000, 0), VS_RST));
+	for (seq = 0; seq < 9000; seq += 1024) {
+		from_guest(ack(seq, 0));
+		advance(2000);
+		from_guest(ack(seq, 1024));
+	}
+	assert_counted(ABORTED_BYTES, 0);
+	assert_state(DRAINING);
 }
 
 TEST(fin_waits_behind_data_and_only_the_guest_acknowledges_it)

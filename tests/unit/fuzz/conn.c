@@ -74,6 +74,8 @@ static struct vs_tcp packet(bool from_guest)
 		tcp.sack[i].start = near(conn.vm_seq + 1);
 		tcp.sack[i].end = near(conn.given);
 	}
+	tcp.mss = shape & 128 ? take(2) : 0;
+	tcp.ttl = rare & 128 ? 63 : 64;
 	tcp.ecn = rare >> 2 & 3;
 	tcp.wscale = rare & 16 ? VS_NO_WSCALE : tcp.flags & VS_SYN ? take(1) % 15 : 0;
 	if (rare & 32)
@@ -113,12 +115,27 @@ static void from_guest(void)
 	check_verdict(vs_conn_from_guest(&conn, &policy, &tcp), &tcp, &original);
 }
 
+/* Until its proof is complete, someone on another port frees nothing. */
+static void from_elsewhere(void)
+{
+	struct vs_tcp tcp = packet(true);
+	u32 held = conn.held;
+
+	if (take(1) & 1) {
+		vs_conn_overhear(&conn, &policy, &tcp);
+	} else if (vs_conn_is_plausible(&conn, &tcp)) {
+		vs_conn_prove(&conn, &policy, &tcp);
+		assert(conn.held == held);
+	}
+}
+
 static bool tick(u32 now)
 {
 	u32 owed = vs_conn_owed(&conn);
 	u64 lost = fake.counters[VS_LOST_BYTES];
 
 	policy.now = now;
+	policy.now_us = now * 1000;
 	if (!vs_conn_tick(&conn, &policy)) {
 		assert(!fake.segments);
 		return false;
@@ -135,19 +152,26 @@ static void change_surroundings(void)
 	fake.hold_fails = bits & 1;
 	fake.give_fails = bits & 2;
 	fake.ring_busy = bits & 4;
-	fake.guest_runs = bits & 8;
+	fake.may_force = bits & 8;
 	fake.ring_room = bits & 16 ? take(1) : BIT(30);
 	fake.max_give = bits & 32 ? 1 + take(2) : BIT(30);
 	fake.memory = bits & 64 ? take(2) << 4 : BIT(30);
 	policy.serve = !(bits & 128);
 	policy.buf_size = BIT(28) >> take(1) % 15;
 	ever_served |= policy.serve;
+	bits = take(1);
+	policy.eager = !(bits & 1);
+	policy.forwarded = bits & 2;
+	policy.give_up = bits & 4 ? 1000 : 924000;
+	fake.shaper_busy = bits & 8;
+	if (bits & 16)
+		vs_lateness_note(&fake.lateness, policy.now, take(1));
 }
 
 /* Returns false once the flow is over. */
 static bool event(void)
 {
-	switch (take(1) % 16) {
+	switch (take(1) % 19) {
 	case 0 ... 5:
 		from_sender();
 		return true;
@@ -159,7 +183,17 @@ static bool event(void)
 	case 13:
 		return tick(policy.now + take(1));
 	case 14:
+		vs_conn_detach(&conn);
 		vs_conn_moved(&conn, &policy);
+		return true;
+	case 16:
+		from_elsewhere();
+		return true;
+	case 17:
+		vs_conn_too_big(&conn, &policy, near(conn.vm_seq), take(2));
+		return true;
+	case 18:
+		vs_conn_ask(&conn, &policy);
 		return true;
 	default:
 		change_surroundings();
@@ -191,7 +225,7 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	left = size;
 	fake_reset();
 	conn = (struct vs_conn){ .vm_window = 0x4000, .has_ts = true };
-	policy = (struct vs_policy){ .now = -1000, .idle_timeout = 600000 };
+	policy = (struct vs_policy){ .now = -1000, .now_us = -1000000, .idle_timeout = 600000 };
 	ever_served = false;
 	change_surroundings();
 

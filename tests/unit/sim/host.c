@@ -5,6 +5,7 @@
 #include "sim.h"
 
 #define RING_RESERVE 2
+#define FORCE_MS 100
 
 /* The host's own record of a packet that the core holds. @seg comes first. */
 struct held {
@@ -15,6 +16,7 @@ struct held {
 	u32 len;
 	u32 offset;
 	u32 cost;
+	u32 mss;
 };
 
 static struct host *const host = &sim.host;
@@ -44,7 +46,7 @@ static bool allocation_fails(void)
 	return true;
 }
 
-struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost)
+struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost, bool copy)
 {
 	const struct packet *packet = opaque;
 	u32 cost = packet->tcp.len + host->overhead;
@@ -64,6 +66,7 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost)
 	held->len = packet->tcp.len;
 	held->offset = packet->offset;
 	held->cost = cost;
+	held->mss = packet->tcp.mss;
 	if (host->newest)
 		host->newest->newer = held;
 	host->newest = held;
@@ -74,7 +77,7 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost)
 		meet(MET_SEQ_WRAP);
 	require(host->bytes <= host->policy.buf_size, "more than buf_size is held");
 	require(host->cost <= 4 * host->policy.buf_size, "a flow pins too much memory");
-	sim.witness.mark_owed = packet->tcp.ecn == VS_ECN_CE && held->len;
+	sim.witness.mark_owed = !copy && packet->tcp.ecn == VS_ECN_CE && held->len;
 	return &held->seg;
 }
 
@@ -99,6 +102,14 @@ u32 vs_env_memory(const struct vs_conn *conn)
 	return host->memory > host->cost ? host->memory - host->cost : 0;
 }
 
+static bool may_force(enum vs_urgency urgency)
+{
+	if (sim.now < host->force_at[urgency])
+		return false;
+	host->force_at[urgency] = sim.now + FORCE_MS;
+	return true;
+}
+
 enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tcp *tcp,
 			  enum vs_urgency urgency)
 {
@@ -110,7 +121,8 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 	require(skip <= held->len && tcp->len <= held->len - skip, "a give overruns its packet");
 	require(tcp->len || tcp->flags & VS_FIN, "a give is empty");
 	check_to_guest(tcp);
-	if (urgency != VS_GIVE_FORCED && full != fault(host->wrong_estimates))
+	if (full != fault(host->wrong_estimates) &&
+	    (urgency == VS_GIVE_PACED || !may_force(urgency)))
 		return VS_GIVEN_RING_FULL;
 	if (allocation_fails())
 		return VS_GIVEN_NO_MEMORY;
@@ -118,8 +130,9 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 		tcp->len = host->max_give;
 		tcp->flags &= ~VS_FIN;
 	}
+	tcp->mss = min_t(u32, tcp->mss ?: held->mss, held->mss);
 	trace("  host gives", tcp, &sim.sender);
-	link_send(RING, tcp, held->offset + skip);
+	path_send(tcp, held->offset + skip);
 	return VS_GIVEN;
 }
 
@@ -128,7 +141,7 @@ void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 	trace("  host tells guest", tcp, &sim.sender);
 	check_to_guest(tcp);
 	if (!allocation_fails())
-		link_send(RING, tcp, FORGED);
+		path_send(tcp, FORGED);
 }
 
 void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
@@ -144,9 +157,24 @@ bool vs_env_ring_busy(struct vs_conn *conn)
 	return !!sim.links[RING].count != fault(host->wrong_estimates);
 }
 
-bool vs_env_guest_runs(const struct vs_conn *conn, u32 ms)
+bool vs_env_shaper_busy(const struct vs_conn *conn)
 {
-	return sim.now - sim.guest_heard <= ms;
+	return path_is_shaping();
+}
+
+struct vs_lateness *vs_env_lateness(const struct vs_conn *conn)
+{
+	return &host->lateness;
+}
+
+/* The packet tap is always attached here, and the guest has one port. */
+void vs_env_unanswered(struct vs_conn *conn)
+{
+}
+
+u32 vs_env_random(u32 limit)
+{
+	return below(limit);
 }
 
 void vs_env_count(struct vs_conn *conn, enum vs_counter counter, u32 amount)
@@ -164,6 +192,7 @@ void vs_env_state_changed(struct vs_conn *conn, enum vs_state old)
 static const struct vs_policy *policy(void)
 {
 	host->policy.now = host->clock_offset + sim.now;
+	host->policy.now_us = host->policy.now * 1000;
 	host->ever_served |= host->policy.serve;
 	return &host->policy;
 }
@@ -220,10 +249,11 @@ void host_from_sender(struct packet *packet)
 			require(!host->newest || host->newest->seg.ecn == VS_ECN_CE,
 				"a congestion mark is lost");
 		sim.witness.mark_owed = false;
+		sim.witness.sender_heard = sim.now;
 		after_event();
 	}
 	if (obey(verdict, &tcp, &packet->tcp))
-		link_send(RING, &tcp, packet->offset);
+		path_send(&tcp, packet->offset);
 }
 
 void host_from_guest(struct packet *packet)
@@ -233,11 +263,16 @@ void host_from_guest(struct packet *packet)
 	struct vs_tcp tcp = packet->tcp;
 
 	trace(seen ? "from guest" : "from guest, unseen", &tcp, &sim.guest);
-	sim.guest_heard = sim.now;
+	sim.witness.max_guest_window = max_t(u32, sim.witness.max_guest_window,
+					     sim.guest.rcv_edge - sim.guest.read_seq);
 	sim.witness.rules_broken |= !seen && host->tracking;
 	if (tcp.has_ts)
 		sim.witness.guest_tsval = vs_later(sim.witness.guest_tsval, tcp.tsval);
-	if (seen && host->tracking) {
+	if (seen && host->tracking && sim.now < host->diverted_until) {
+		meet(MET_DIVERSION);
+		vs_conn_overhear(&host->conn, policy(), &tcp);
+		after_event();
+	} else if (seen && host->tracking) {
 		verdict = vs_conn_from_guest(&host->conn, policy(), &tcp);
 		after_event();
 	} else if (seen && vs_conn_may_start(&tcp)) {
@@ -266,7 +301,7 @@ void host_tick(void)
 	if (!host->tracking)
 		return;
 	if (sim.trace)
-		print_event("tick, timeouts", host->conn.timeouts);
+		print_event("tick, timeouts", host->conn.transmit.timeouts);
 	if (vs_conn_tick(&host->conn, policy())) {
 		after_event();
 		require(host->tick_at > sim.now, "the timer spins");
@@ -281,7 +316,19 @@ void host_moved(void)
 	meet(MET_MOVE);
 	sim.links[RING].count = 0;
 	if (host->tracking) {
+		vs_conn_detach(&host->conn);
 		vs_conn_moved(&host->conn, policy());
 		after_event();
 	}
+}
+
+/* The ICMP message passes the hook on its way to the sender. */
+void host_too_big(void)
+{
+	sim.path.too_big = false;
+	if (host->tracking) {
+		vs_conn_too_big(&host->conn, policy(), sim.path.too_big_seq, sim.path.mss);
+		after_event();
+	}
+	tcp_lower_mss(&sim.sender, sim.path.mss);
 }

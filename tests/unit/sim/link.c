@@ -29,10 +29,10 @@ static void enqueue(enum link_id id, const struct vs_tcp *tcp, u32 offset, u32 d
 		packet->tcp.ecn = VS_ECN_CE;
 }
 
-void link_send(enum link_id id, const struct vs_tcp *tcp, u32 offset)
+void link_send_after(enum link_id id, const struct vs_tcp *tcp, u32 offset, u32 ms)
 {
 	const struct link *link = &sim.links[id];
-	u32 late = 0;
+	u32 late = ms;
 
 	if (fault(link->loss)) {
 		meet(MET_LOSS);
@@ -41,13 +41,18 @@ void link_send(enum link_id id, const struct vs_tcp *tcp, u32 offset)
 	}
 	if (fault(link->reordering)) {
 		meet(MET_REORDERING);
-		late = 1 + below(30);
+		late += 1 + below(30);
 	}
 	enqueue(id, tcp, offset, link->delay + late);
 	if (fault(link->duplication)) {
 		meet(MET_DUPLICATION);
-		enqueue(id, tcp, offset, link->delay + (one_in(4) ? below(2000) : 0));
+		enqueue(id, tcp, offset, link->delay + ms + (one_in(4) ? below(2000) : 0));
 	}
+}
+
+void link_send(enum link_id id, const struct vs_tcp *tcp, u32 offset)
+{
+	link_send_after(id, tcp, offset, 0);
 }
 
 u32 link_due(enum link_id id)

@@ -25,6 +25,10 @@ static bool step(void)
 	bool guest_runs = sim.paused_until <= sim.now, busy = false;
 	struct packet packet;
 
+	if (guest_runs && sim.path.too_big) {
+		host_too_big();
+		busy = true;
+	}
 	if (link_receive(UPLINK_IN, &packet)) {
 		host_from_sender(&packet);
 		busy = true;

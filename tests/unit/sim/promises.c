@@ -2,6 +2,10 @@
 /* What the host promises, judged by what the two ends really have. */
 #include "sim.h"
 
+#define FIRST_ALLOWANCE (2 * 1024 * 1024)
+/* A flow that is idle this long may be shown a smaller window. */
+#define IDLE_MS 1000
+
 static struct witness *const witness = &sim.witness;
 static const struct vs_conn *const conn = &sim.host.conn;
 static const u64 *const counters = sim.host.counters;
@@ -27,9 +31,10 @@ static void check_edge(const struct vs_tcp *tcp)
 {
 	u32 edge = tcp->ack + ((u32)tcp->window << sim.guest.wscale);
 	bool served = sim.host.tracking && conn->state <= VS_NO_BUF && sim.host.policy.serve &&
-		      !conn->peer_rst && conn->offer;
+		      conn->borrow.active && conn->offer && sim.now >= sim.host.diverted_until;
 
-	if (!served || !witness->edge_binds ||
+	/* A FIN that the guest has no room for closes the window. */
+	if (!served || !witness->edge_binds || conn->peer_fin ||
 	    witness->retractions != counters[VS_WINDOW_RETRACTIONS])
 		witness->edge = edge;
 	require(vs_after(edge + (1U << sim.guest.wscale), witness->edge),
@@ -53,6 +58,22 @@ static void check_sacks(const struct vs_tcp *tcp)
 	}
 }
 
+/* Beyond what the guest has read: its own buffer, or an allowance that only reading raises. */
+static void check_allowance(const struct vs_tcp *tcp)
+{
+	u32 edge = tcp->ack + ((u32)tcp->window << sim.guest.wscale);
+	u32 has_read = sim.guest.read_seq - sim.guest.irs;
+
+	if (sim.host.policy.eager || witness->rules_broken || conn->diverted)
+		return;
+	if (vs_after(edge, sim.guest.rcv_edge) &&
+	    vs_after(edge, sim.guest.rcv_nxt + FIRST_ALLOWANCE * 7 / 8))
+		meet(MET_ALLOWANCE);
+	require(!vs_after(edge, sim.guest.rcv_nxt + (1U << sim.guest.wscale) +
+			  FIRST_ALLOWANCE + has_read + witness->max_guest_window),
+		"the window exceeds the allowance");
+}
+
 void check_to_sender(const struct vs_tcp *tcp, bool changed)
 {
 	if (tcp->flags & (VS_SYN | VS_RST))
@@ -70,6 +91,7 @@ void check_to_sender(const struct vs_tcp *tcp, bool changed)
 	if (!changed)
 		return;
 	check_sacks(tcp);
+	check_allowance(tcp);
 	require(!tcp->has_ts || !vs_after(tcp->tsval, witness->guest_tsval),
 		"a timestamp is ahead of the guest's");
 	require(!tcp->has_ts || vs_between(tcp->tsecr, sim.sender.ts_offset,
@@ -91,7 +113,8 @@ void check_early_ack(const struct vs_tcp *tcp)
 /* A packet with this range has just been freed. */
 void check_kept(u32 from, u32 to)
 {
-	require(sim.guest.state == ABORTED || host_has(from, vs_earlier(to, witness->told)),
+	require(sim.guest.state == ABORTED || counters[VS_ABORTED_BYTES] ||
+		host_has(from, vs_earlier(to, witness->told)),
 		"acknowledged data is freed before the guest has it");
 }
 
@@ -100,18 +123,52 @@ void check_step(void)
 	const char *broken = audit(conn, sim.host.segments);
 
 	require(!broken, broken);
+	if (!conn->borrow.active ||
+	    (!sim.host.segments && sim.now - witness->sender_heard >= IDLE_MS))
+		witness->edge_binds = false;
+	require(!conn->promised || sim.host.segments ||
+		conn->policy.now - conn->last_seen <= IDLE_MS,
+		"an idle flow keeps memory reserved");
+	if (conn->peer_rst && !witness->reset_at)
+		witness->reset_at = sim.now;
+	require(!counters[VS_ABORTED_BYTES] || witness->aborted ||
+		sim.now - witness->reset_at >= 1000, "a reset does not wait for the guest to read");
+	witness->aborted = counters[VS_ABORTED_BYTES];
 	if (conn->phase == VS_PHASE_OPEN && sim.guest.state >= SYN_RECEIVED)
 		require(conn->wscale == sim.guest.wscale || witness->rules_broken,
 			"the window scale is wrong");
 }
 
+/* The host as the sender fills a bottleneck, and does not flood it. */
+static void check_bottleneck(void)
+{
+	const struct path *path = &sim.path;
+
+	require(path->dropped <= path->carried / 4 + 2 * (path->queue + 65536),
+		"the bottleneck is flooded");
+}
+
 static void check_clean_outcome(void)
 {
+	bool eager = sim.host.policy.eager;
+
+	if (sim.path.rate) {
+		if (eager)
+			check_bottleneck();
+		return;
+	}
 	require(!counters[VS_LOCAL_RETRANSMITS], "a clean run needed a local resend");
-	require(!sim.sender.timeouts && !sim.guest.timeouts, "a clean run needed a time-out");
+	/* The sender repeats a FIN that waits behind a slow reader's data. */
+	require((!sim.sender.timeouts || sim.guest.read_size) && !sim.guest.timeouts,
+		"a clean run needed a time-out");
 	require(!sim.sender.discards && !sim.guest.discards,
 		"an end refused a timestamp or ACK number in a clean run");
-	require(counters[VS_EARLY_BYTES] == sim.sender.total, "a clean run was not accelerated");
+	require(!eager || counters[VS_EARLY_BYTES] == sim.sender.total,
+		"a clean run was not accelerated");
+	require(eager || witness->paused_ms || sim.host.lateness.score || !counters[VS_EARLY_BYTES],
+		"a prompt guest was acknowledged for");
+	require(witness->paused_ms || !counters[VS_GUEST_WAITS],
+		"a prompt guest was taken for late");
 }
 
 void check_outcome(void)

@@ -96,6 +96,9 @@ void print_scenario(void)
 	printf("host: buf_size %u, memory %u, overhead %u, ring %u, idle %u%s\n",
 	       sim.host.policy.buf_size, sim.host.memory, sim.host.overhead,
 	       sim.links[RING].capacity, sim.host.policy.idle_timeout, sim.clean ? ", clean" : "");
+	printf("path: rate %u, queue %u, mss %u, packets to %u; reads %u%s\n", sim.path.rate,
+	       sim.path.queue, sim.path.mss, sim.path.max_packet, sim.guest.read_size,
+	       sim.host.policy.eager ? "; eager" : "");
 }
 
 void add_to_totals(void)
@@ -117,6 +120,7 @@ void print_totals(void)
 	static const char *const hazards[NR_HAZARDS] = {
 		"loss", "duplication", "reordering", "pause", "shrink", "seq_wrap",
 		"timestamp_wrap", "failed_allocation", "drain", "move", "forgery",
+		"bottleneck", "mtu", "slow_reader", "diversion", "allowance",
 	};
 	u32 i;
 

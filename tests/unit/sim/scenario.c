@@ -102,6 +102,30 @@ static void choose_faults(void)
 	}
 }
 
+/* Each takes at most about 20 seconds over the stream. */
+static void choose_path_and_reader(void)
+{
+	u32 least_rate = sim.sender.total / 20000 + sim.sender.max_packet / 100 + 4;
+	struct path *path = &sim.path;
+
+	if (one_in(6)) {
+		path->rate = least_rate + spread(6, 13);
+		path->queue = sim.sender.max_packet + spread(13, 18);
+		path->visible = !one_in(3);
+		path->marks = one_in(3);
+	}
+	if (one_in(8))
+		sim.guest.read_size = least_rate * READ_MS + spread(10, 16);
+	if (sim.clean)
+		return;
+	if (one_in(12) && sim.sender.mss > 300) {
+		path->mss = 256 + below(sim.sender.mss - 256);
+		path->reports_mss = one_in(2);
+	}
+	if (one_in(16))
+		path->max_packet = max_t(u32, sim.sender.mss, 536) + below(sim.sender.max_packet);
+}
+
 void scenario_choose(void)
 {
 	u32 delay = one_in(4) ? 0 : below(20), packets = spread(0, one_in(200) ? 11 : 7), i;
@@ -120,7 +144,8 @@ void scenario_choose(void)
 	sim.links[UPLINK_IN].delay = delay;
 	sim.links[UPLINK_OUT].delay = delay;
 	host->policy = (struct vs_policy){
-		.buf_size = BIT(28), .idle_timeout = 600000, .serve = true,
+		.buf_size = BIT(28), .idle_timeout = 600000, .give_up = NEVER / 4, .serve = true,
+		.eager = one_in(3),
 	};
 	host->clock_offset = near_wrap(500);
 	host->tick_at = NEVER;
@@ -134,6 +159,12 @@ void scenario_choose(void)
 	sim.faults_left = spread(1, 6);
 	sim.upset_rate = spread(1, 5);
 	sim.upsets = BIT(PAUSE);
+	if (sim.clean && one_in(4))
+		sim.faults_left = 0;
+	/* Other flows of the guest may have shown it to be late. */
+	else if (one_in(3))
+		vs_lateness_note(&host->lateness, host->clock_offset, spread(3, 7));
+	choose_path_and_reader();
 	if (!sim.clean)
 		choose_faults();
 }
@@ -152,6 +183,7 @@ static void pause_guest(void)
 		return;
 	meet(MET_PAUSE);
 	sim.paused_until = sim.clean ? sim.now + below(60) : some_time();
+	sim.witness.paused_ms += sim.paused_until - sim.now;
 	sim.excused_until = max_t(u32, sim.excused_until, sim.paused_until);
 }
 
@@ -244,12 +276,23 @@ static void reload(void)
 	sim.host.loaded_at = sim.now + 2 + below(10);
 }
 
+/* The sender refuses the guest's data while it is owed more than any window can cover. */
+static void divert(void)
+{
+	bool may_last = !sim.guest.total || sim.sender.total <= 0xffffU << sim.host.conn.wscale;
+
+	sim.host.diverted_until = may_last && one_in(2) ? NEVER : some_time();
+	if (!may_last)
+		sim.excused_until = max_t(u32, sim.excused_until, sim.host.diverted_until);
+}
+
 /* Called between packets, so that upsets fall where there is something to upset. */
 void scenario_upset(void)
 {
 	static const char *const names[] = {
 		"pause", "stop reading", "stop writing", "shrink", "resize", "squeeze", "drain",
-		"move", "keep-alive", "forgery", "reload", "sender aborts", "guest aborts",
+		"move", "keep-alive", "forgery", "reload", "divert", "sender aborts",
+		"guest aborts",
 	};
 	enum upset upset;
 
@@ -269,6 +312,8 @@ void scenario_upset(void)
 		host_moved();
 	else if (upset == RELOAD)
 		reload();
+	else if (upset == DIVERT)
+		divert();
 	else if (upset == FORGERY)
 		forge();
 	else if (upset == SENDER_ABORTS || (upset != GUEST_ABORTS && one_in(4)))

@@ -2,8 +2,8 @@
 /*
  * One connection through the real core, decided wholly by a seed.
  *
- *   sender --UPLINK_IN--> host --RING------> guest
- *   sender <-UPLINK_OUT-- host <-GUEST_OUT-- guest
+ *   sender --UPLINK_IN--> host --path--RING--> guest
+ *   sender <-UPLINK_OUT-- host <--GUEST_OUT--- guest
  *
  * Times are milliseconds from the start of the connection.
  */
@@ -17,6 +17,7 @@
 #define NEVER 0xffffffffU
 #define FORGED 0xc0000000U
 #define MAX_RANGES 16
+#define READ_MS 50
 
 /* Payload is not carried. @offset says where in its writer's stream it came from. */
 struct packet {
@@ -37,6 +38,22 @@ struct link {
 	u8 duplication;
 	u8 reordering;
 	u8 marking;
+};
+
+/* What may lie between the hook and the ring. A zero stands for no such limit. */
+struct path {
+	u32 rate;		/* bytes a millisecond */
+	u32 queue;		/* bytes */
+	u32 mss;
+	u32 max_packet;		/* larger GSO packets are lost */
+	bool reports_mss;	/* by ICMP; else it is a black hole */
+	bool visible;		/* the bottleneck is a qdisc on the port */
+	bool marks;		/* with ECN, once half full */
+	u64 busy_until_us;
+	u32 too_big_seq;	/* an ICMP message is on its way, if too_big */
+	bool too_big;
+	u32 carried;		/* payload bytes */
+	u32 dropped;
 };
 
 enum end_state { LISTEN, SYN_SENT, SYN_RECEIVED, ESTABLISHED, CLOSED, ABORTED };
@@ -65,6 +82,7 @@ struct end {
 	u32 mss;
 	u32 max_packet;
 	u32 rcvbuf;
+	u32 read_size;		/* for each READ_MS, or 0 for all at once */
 	u32 ts_offset;
 	u32 total;
 
@@ -108,13 +126,14 @@ struct end {
 
 enum upset {
 	PAUSE, STOP_READING, STOP_WRITING, SHRINK, RESIZE, SQUEEZE, DRAIN, MOVE, KEEPALIVE,
-	FORGERY, RELOAD, SENDER_ABORTS, GUEST_ABORTS, NR_UPSETS
+	FORGERY, RELOAD, DIVERT, SENDER_ABORTS, GUEST_ABORTS, NR_UPSETS
 };
 
 /* What is counted, to show that the simulator provokes it while data is held. */
 enum hazard {
 	MET_LOSS, MET_DUPLICATION, MET_REORDERING, MET_PAUSE, MET_SHRINK, MET_SEQ_WRAP,
-	MET_TIMESTAMP_WRAP, MET_FAILED_ALLOCATION, MET_DRAIN, MET_MOVE, MET_FORGERY, NR_HAZARDS
+	MET_TIMESTAMP_WRAP, MET_FAILED_ALLOCATION, MET_DRAIN, MET_MOVE, MET_FORGERY,
+	MET_BOTTLENECK, MET_MTU, MET_SLOW_READER, MET_DIVERSION, MET_ALLOWANCE, NR_HAZARDS
 };
 
 struct held;
@@ -122,10 +141,13 @@ struct held;
 struct host {
 	struct vs_conn conn;
 	struct vs_policy policy;
+	struct vs_lateness lateness;
+	u32 diverted_until;	/* the guest's packets can be read but not changed */
 	bool tracking;
 	bool ever_served;
 	u32 clock_offset;
 	u32 tick_at;
+	u32 force_at[VS_GIVE_PROBE + 1];
 	u32 resume_at;
 	u32 blind_packets;	/* to go by before the module is loaded */
 	u32 loaded_at;
@@ -150,6 +172,12 @@ struct witness {
 	u32 edge;
 	u32 guest_tsval;
 	u64 retractions;
+	u32 sender_heard;
+	u32 reset_at;		/* when the sender's reset was held back, or 0 */
+	u32 max_guest_window;
+	u32 paused_ms;
+	u32 done_at;		/* when the guest had the whole stream */
+	bool aborted;
 	bool edge_binds;
 	bool mark_owed;
 	bool rules_broken;	/* in a way that can mislead the search for the scale */
@@ -168,10 +196,10 @@ struct sim {
 	u32 calm_at;		/* the end of the last fault or upset, or the last progress */
 	u32 excused_until;	/* the end of the last fault that can silence an end */
 	u32 paused_until;
-	u32 guest_heard;
 	struct end sender;
 	struct end guest;
 	struct link links[NR_LINKS];
+	struct path path;
 	struct host host;
 	struct witness witness;
 };
@@ -238,11 +266,18 @@ static inline void trace(const char *what, const struct vs_tcp *tcp, const struc
 }
 
 /* link.c */
+void link_send_after(enum link_id id, const struct vs_tcp *tcp, u32 offset, u32 ms);
 void link_send(enum link_id id, const struct vs_tcp *tcp, u32 offset);
 u32 link_due(enum link_id id);
 bool link_receive(enum link_id id, struct packet *packet);
 
+/* path.c */
+void path_send(const struct vs_tcp *tcp, u32 offset);
+bool path_is_shaping(void);
+bool path_is_plain(void);
+
 /* tcp_out.c */
+void tcp_lower_mss(struct end *end, u32 mss);
 void tcp_connect(struct end *end);
 void tcp_send(struct end *end, u32 seq, u32 len, u8 flags);
 void tcp_refuse(struct end *end, const struct vs_tcp *tcp);
@@ -270,6 +305,7 @@ void host_from_sender(struct packet *packet);
 void host_from_guest(struct packet *packet);
 void host_tick(void);
 void host_moved(void);
+void host_too_big(void);
 void host_forget(void);
 bool host_has(u32 from, u32 to);
 

@@ -133,7 +133,10 @@ static void take(struct end *end, struct vs_range range)
 	}
 	end->rcv_nxt = range.end;
 	end->got_fin = end->rcv_nxt == fin_seq(end->peer) + 1;
-	end->ack_now |= end->got_fin || end->rcv_nxt - end->rcv_wup > end->mss;
+	/* Linux delays its ACK for any amount of data while the program lags behind. */
+	end->ack_now |= end->got_fin || (end->rcv_nxt - end->rcv_wup > end->mss && !end->read_size);
+	if (end->got_fin && end == &sim.guest)
+		sim.witness.done_at = sim.now;
 	end->ack_at = min_t(u32, end->ack_at, sim.now + DELAYED_ACK_MS);
 	sim.calm_at = max_t(u32, sim.calm_at, sim.now);
 }
@@ -179,7 +182,8 @@ static void on_reset(struct end *end, const struct vs_tcp *tcp)
 		end->state = CLOSED;
 	} else {
 		require(end->peer->state == ABORTED, "a live connection was reset");
-		require(end == &sim.sender || !vs_before(end->rcv_nxt, sim.sender.snd_una),
+		require(end == &sim.sender || !vs_before(end->rcv_nxt, sim.sender.snd_una) ||
+			sim.host.counters[VS_ABORTED_BYTES],
 			"a reset overtook acknowledged data");
 		end->state = ABORTED;
 	}

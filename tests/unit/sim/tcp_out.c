@@ -66,7 +66,9 @@ void tcp_send(struct end *end, u32 seq, u32 len, u8 flags)
 		.len = len,
 		.tsval = end->ts ? end->ts_offset + sim.now : 0,
 		.tsecr = end->ts ? end->ts_recent : 0,
+		.mss = end->mss,
 		.flags = flags,
+		.ttl = 64,
 		.ecn = end->ecn && (len || end->dctcp) ? VS_ECN_ECT0 : 0,
 		.wscale = VS_NO_WSCALE,
 		.has_ts = end->ts,
@@ -108,6 +110,11 @@ void tcp_abort(struct end *end)
 {
 	tcp_send(end, bare_seq(end), 0, VS_RST | VS_ACK);
 	end->state = ABORTED;
+}
+
+void tcp_lower_mss(struct end *end, u32 mss)
+{
+	end->mss = min_t(u32, end->mss, mss);
 }
 
 void tcp_connect(struct end *end)
@@ -196,6 +203,11 @@ static void time_out(struct end *end)
 		tcp_send(end, end->iss, 0, VS_SYN | (end->state == SYN_SENT ? 0 : VS_ACK));
 	} else if (end->snd_una != end->snd_max && (end->snd_wnd || !end->bsd)) {
 		end->timeouts++;
+		/* It searches for a size that gets through, as tcp_mtu_probing does. */
+		if (end == &sim.sender && sim.path.mss)
+			tcp_lower_mss(end, sim.path.mss);
+		if (end == &sim.sender && sim.path.max_packet)
+			end->max_packet = min_t(u32, end->max_packet, sim.path.max_packet);
 		end->cwnd = end->max_packet;
 		end->repaired = end->snd_una;
 		end->snd_nxt = send_data(end, end->snd_una,
@@ -214,7 +226,15 @@ static void read_all(struct end *end)
 	if (end->read_seq == end->rcv_nxt || end->read_at > sim.now ||
 	    (end->writes_first && vs_before(end->snd_una, fin_seq(end))))
 		return;
-	end->read_seq = end->rcv_nxt;
+	if (end->read_size) {
+		end->read_seq += min_t(u32, end->rcv_nxt - end->read_seq, end->read_size);
+		end->read_at = sim.now + READ_MS;
+		sim.calm_at = max_t(u32, sim.calm_at, sim.now);
+		if (sim.host.conn.release.seg)
+			meet(MET_SLOW_READER);
+	} else {
+		end->read_seq = end->rcv_nxt;
+	}
 	if (!end->got_fin && free_space(end) / 2 >= window_left(end))
 		end->ack_now = true;
 }

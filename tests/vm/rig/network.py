@@ -154,7 +154,7 @@ class Guest(Station):
 
 
 class Network:
-    """br0 is enabled, if the module is loaded."""
+    """br0 is enabled and eager, if the module is loaded."""
 
     def __init__(self, initial=False):
         self.host, self.client, self.guests = Station(initial), Station(), []
@@ -165,6 +165,7 @@ class Network:
         )
         self.client.configure(2)
         if module.loaded():
+            self.set("conf/br0/eager", 1)
             self.set("conf/br0/enable", 1)
 
     def set(self, knob, value):

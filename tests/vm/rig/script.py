@@ -52,9 +52,10 @@ class Port(tap.Tap):
 
 
 class Bridge:
-    """br0, enabled, with the ports "uplink" and "tap0"."""
+    """br0, enabled, with the ports "uplink" and "tap0". It is eager unless told otherwise, so that
+    what a test sees does not depend on how soon it answers."""
 
-    def __init__(self, *set_up, enable=True, **port_options):
+    def __init__(self, *set_up, enable=True, eager=True, **port_options):
         self.host = Namespace()
         self.host.set("ipv6/conf/default/disable_ipv6", 1)
         self.uplink = Port(self.host, "uplink", **port_options)
@@ -68,6 +69,7 @@ class Bridge:
         self.connections = []
         if module.loaded():
             self.set("port/uplink/mode", "off")
+            self.set("conf/br0/eager", int(eager))
             self.set("conf/br0/enable", int(enable))
 
     def set(self, knob, value):
