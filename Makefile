@@ -6,10 +6,10 @@ modules:
 	@test -e "$(KDIR)/Makefile" || { \
 		echo "No kernel headers in $(KDIR)." >&2; \
 		echo "Install linux-headers-$$(uname -r), or name others with KDIR=." >&2; exit 1; }
-	$(MAKE) -C "$(KDIR)" M="$(CURDIR)" modules
+	MAKE="$(MAKE)" dist/build-modules "$(KDIR)"
 
 clean:
-	rm -rf build
+	rm -rf build *.failed
 	if test -e "$(KDIR)/Makefile"; then $(MAKE) -C "$(KDIR)" M="$(CURDIR)" clean; fi
 
 -include src/ctl/ctl.mk

@@ -11,17 +11,20 @@ dist_share = $(PREFIX)/share/vsnoop
 dist_source = /usr/src/vsnoop-$(dist_version)
 dist_guest_source = /usr/src/vsnoop-guest-$(dist_version)
 dist_config = $(DESTDIR)/etc/vsnoop.conf
+dist_files := Kbuild LICENSE Makefile VERSION dist docs include scripts src
 dist_system = $(if $(DESTDIR),@:,dist/system)
 
-# $(call put_source,MODULES,DIRECTORY) installs what DKMS needs to build those modules.
-put_source = for file in Kbuild VERSION \
-		$$(find include $(1:%=src/%) -name '*.[ch]' ! -name '*.mod.c'); do \
-		install -D -m 644 $$file "$(DESTDIR)$2/$$file" || exit; done; \
-	install -D -m 755 scripts/probe-kernel "$(DESTDIR)$2/scripts/probe-kernel"
+# $(call put_source,CONF,OTHER_MODULES,DIRECTORY) installs what DKMS needs for one package.
+put_source = for file in Kbuild VERSION $$(find include src \
+		$(foreach name,ctl $2,-path src/$(name) -prune -o) -name '*.[ch]' ! -name '*.mod.c' -print); \
+	do install -D -m 644 $$file "$(DESTDIR)$3/$$file" || exit; done; \
+	for file in scripts/probe-kernel dist/build-modules dist/dkms-hook; \
+	do install -D -m 755 $$file "$(DESTDIR)$3/$$file" || exit; done; \
+	sed 's|@VERSION@|$(dist_version)|' dist/$1 dist/dkms-hooks.conf | \
+	install -m 644 /dev/stdin "$(DESTDIR)$3/dkms.conf"
 
 # $(call put,MODE,FILE,DIRECTORY) installs dist/FILE, filling in a template's blanks.
-put = sed -e 's|@SBINDIR@|$(PREFIX)/sbin|' -e 's|@LIBEXECDIR@|$(dist_libexec)|' \
-	-e 's|@VERSION@|$(dist_version)|' dist/$2 | \
+put = sed -e 's|@SBINDIR@|$(PREFIX)/sbin|' -e 's|@LIBEXECDIR@|$(dist_libexec)|' dist/$2 | \
 	install -D -m $1 /dev/stdin "$(DESTDIR)$3/$(2:.in=)"
 
 install: tools
@@ -38,13 +41,10 @@ install-service:
 	test -e "$(dist_config)" || install -D -m 644 src/ctl/vsnoop.conf "$(dist_config)"
 
 install-source:
-	$(call put,644,dkms.conf.in,$(dist_source))
-	@$(call put_source,vsnoop mbfq,$(dist_source))
+	@$(call put_source,dkms.conf.in,pvtcp xway,$(dist_source))
 
 install-guest-source:
-	$(call put,644,guest-dkms.conf.in,$(dist_guest_source))
-	mv "$(DESTDIR)$(dist_guest_source)/guest-dkms.conf" "$(DESTDIR)$(dist_guest_source)/dkms.conf"
-	@$(call put_source,pvtcp xway,$(dist_guest_source))
+	@$(call put_source,guest-dkms.conf.in,vsnoop mbfq,$(dist_guest_source))
 	$(call put,644,vsnoop-guest.conf,/usr/lib/modules-load.d)
 
 # A configuration that was edited stays.
@@ -63,7 +63,7 @@ deb:
 	@scripts/setup deb
 	rm -rf "$(DEBDIR)/vsnoop-source"
 	mkdir -p "$(DEBDIR)/vsnoop-source"
-	cp -R Kbuild Makefile VERSION debian dist docs include scripts src "$(DEBDIR)/vsnoop-source"
+	cp -R $(dist_files) debian "$(DEBDIR)/vsnoop-source"
 	cd "$(DEBDIR)/vsnoop-source" && env -u MAKEFLAGS dpkg-buildpackage --build=binary --no-sign
 	rm -rf "$(DEBDIR)/vsnoop-source"
 

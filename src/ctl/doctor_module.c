@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Why the module is not there. */
+/* Why a module is not there. */
 #include <sys/utsname.h>
 
 #include "doctor.h"
+#include "modules.h"
 
 #define SECURE_BOOT "/sys/firmware/efi/efivars/SecureBoot-8be4df61-93ca-11d2-aa0d-00e098032b8c"
 /* An EFI variable starts with its attributes. */
@@ -55,12 +56,35 @@ static void check_installation(const char *release)
 		"The module is not installed for the running kernel, %s.", release);
 }
 
+static void report_build(const struct failed_build *build, void *data)
+{
+	scoped_char *target = format("%s -k %s", build->package, build->kernel);
+	scoped_char *retry = format("dkms unbuild %s && dkms install %s", target, target);
+	scoped_char *fix = format("Read %s. Install a newer release, or fix that and run '%s'.",
+				  build->log, retry);
+
+	if (build->kernel_is_running)
+		finding(PROBLEM, "build_failed", NULL, fix,
+			"%s.ko could not be built for the running kernel, %s.", build->name,
+			build->kernel);
+	else
+		finding(WARNING, "build_failed", NULL, fix,
+			"%s.ko could not be built for Linux %s, and will be missing if that is booted.",
+			build->name, build->kernel);
+}
+
+void check_builds(void)
+{
+	visit_failed_builds(report_build, NULL);
+}
+
 void check_absent_module(void)
 {
 	scoped_char *version = read_file(ROOT "/sys/module/vsnoop/version", NULL);
 	const char *rule = signature_rule();
 	struct utsname system;
 
+	check_builds();
 	if (exists(ROOT "/sys/module/vsnoop")) {
 		finding(PROBLEM, "version", NULL,
 			"Reload it: sysctl net.vsnoop.drain=1 && modprobe -r vsnoop && modprobe vsnoop && vsnoopctl apply",
@@ -69,7 +93,8 @@ void check_absent_module(void)
 		return;
 	}
 	uname(&system);
-	check_installation(system.release);
+	if (!module_failed_to_build(MODULE_VSNOOP))
+		check_installation(system.release);
 	if (rule)
 		finding(WARNING, "signature", NULL,
 			"If modprobe says that the key was rejected, enrol the key of DKMS with 'mokutil --import /var/lib/dkms/mok.pub', reboot and confirm.",
