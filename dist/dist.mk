@@ -67,4 +67,27 @@ deb:
 	cd "$(DEBDIR)/vsnoop-source" && env -u MAKEFLAGS dpkg-buildpackage --build=binary --no-sign
 	rm -rf "$(DEBDIR)/vsnoop-source"
 
-.PHONY: install install-service install-source install-guest-source uninstall deb
+# rpmbuild runs on any distribution, but knows only packages that RPM installed.
+RPMDIR ?= build/rpm
+rpm_top = $(abspath $(RPMDIR))/work
+rpm:
+	@if command -v apt-get > /dev/null; then scripts/setup rpm; fi
+	rm -rf "$(rpm_top)"
+	mkdir -p "$(rpm_top)/SOURCES"
+	tar -czf "$(rpm_top)/SOURCES/vsnoop-$(dist_version).tar.gz" --owner=0 --group=0 \
+		$(addprefix --exclude=,'*.o' '*.cmd' '*.pyc' '*.mod.c' docs/results) \
+		--transform 's|^|vsnoop-$(dist_version)/|' $(dist_files)
+	sed 's|@VERSION@|$(dist_version)|' dist/vsnoop.spec.in > "$(rpm_top)/vsnoop.spec"
+	env -u MAKEFLAGS rpmbuild -ba $$(test -e /etc/debian_version && echo --nodeps) \
+		--define "packager $$(sed -n 's/^Maintainer: //p' debian/control)" \
+		--define "_topdir $(rpm_top)" "$(rpm_top)/vsnoop.spec"
+	mv "$(rpm_top)"/SRPMS/*.rpm "$(rpm_top)"/RPMS/*/*.rpm "$(RPMDIR)"
+	rm -rf "$(rpm_top)"
+
+# vsnoop.ko, mbfq.ko and vsnoopctl, in build/arm64. KERNEL names a series, as in the lab.
+cross-arm64:
+	@scripts/setup cross
+	@dist/cross-arm64 $(KERNEL)
+
+.PHONY: install install-service install-source install-guest-source uninstall deb rpm \
+	cross-arm64

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""What `make install` and `make deb` produce. lifecycle.py runs it on a real system."""
+"""What `make install`, `make deb` and `make rpm` produce. lifecycle.py runs it on a real system."""
 
 import re
 import subprocess
@@ -96,5 +96,24 @@ def test_packages_pass_lintian(tmp_path):
         ["vsnoop-tools", VERSION],
     ]
     argv = ["lintian", "--display-info", "--fail-on=error,warning,info", *packages]
+    done = subprocess.run(argv, env=environment(), capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+    control = run("dpkg-deb", "--ctrl-tarfile", packages[-1])
+    assert b"conffiles" not in run("tar", "-t", stdin=control), "an upgrade would ask a question"
+
+
+def test_rpms_pass_rpmlint(tmp_path):
+    make("rpm", f"RPMDIR={tmp_path}")
+    packages = {rpm.name.partition(f"-{VERSION}-")[0]: rpm for rpm in tmp_path.glob("*.rpm")}
+    assert packages["vsnoop"].name.endswith(".src.rpm")
+    for name, file in [
+        ("vsnoop-dkms", f"/usr/src/vsnoop-{VERSION}/dkms.conf"),
+        ("vsnoop-guest-dkms", f"/usr/src/vsnoop-guest-{VERSION}/dkms.conf"),
+        ("vsnoop-guest-tools", "/usr/sbin/vsnoopctl"),
+        ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop.service"),
+    ]:
+        assert file in run("rpm", "--query", "--list", "--package", packages[name]).decode().split()
+    argv = ["rpmlint", "--strict", "--config", ROOT / "dist/rpmlint.toml", *packages.values()]
     done = subprocess.run(argv, env=environment(), capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
