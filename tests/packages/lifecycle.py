@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""An operator's way from install to purge, on Debian with systemd and libvirt.
+"""An operator's way from install to purge, on Debian 13 with systemd and libvirt.
 
 `make test-packages` runs this. Each class is one boot, and its tests are steps in order. The disk
 of the first boot is kept, so the second can be repeated alone: T='TestSecondBoot and deb'.
@@ -7,6 +7,8 @@ of the first boot is kept, so the second can be repeated alone: T='TestSecondBoo
 
 import json
 import os
+import re
+import shlex
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -15,9 +17,11 @@ import payload
 import pytest
 from machine import boot, wait_until
 from payload import NEW, OLD
-from vlab.host import BUILD
+from vlab import archive, kernel
+from vlab.host import BUILD, run
 
 OUT = BUILD / "test-packages"
+BREAK = "echo '#error this kernel is too new' >>"
 SEND = "ip netns exec client /mnt/xfer send 192.168.122.11"
 
 
@@ -77,6 +81,11 @@ def guarantee(host):
     return ports and ports[0]["bandwidth"].get("guarantee")
 
 
+def failed_builds(host):
+    findings = json.loads(host.attempt("vsnoopctl doctor --json")[1])["findings"]
+    return [(f["level"], f["message"].split()[0]) for f in findings if f["check"] == "build_failed"]
+
+
 def start_guest(host):
     host.run("virsh net-start default; virsh create /mnt/guest.xml")
     host.run(
@@ -92,6 +101,23 @@ def assert_accelerated(host):
     before = stat(host, "early_bytes")
     assert json.loads(host.run(f"{SEND} --bytes 1M --read-delay 5000"))["whole"]
     assert stat(host, "early_bytes") - before > 800_000
+
+
+def assert_answers_for_paused_guest(host):
+    script = f"""
+        coproc {SEND} --bytes 1M --wait --events --timeout 900
+        exec 3<&"${{COPROC[0]}}"
+        read -u 3 event
+        virsh -q suspend web > /dev/null
+        echo >&"${{COPROC[1]}}"
+        read -u 3 -t 300 event || event={{}}
+        virsh -q resume web > /dev/null
+        echo "$event"
+        cat <&3
+    """
+    while_paused, *_, done = map(json.loads, host.run(script).splitlines())
+    assert while_paused.get("event") == "acked"
+    assert done["whole"]
 
 
 def await_transfers(host):
@@ -119,41 +145,55 @@ def traffic(host):
 class TestFirstBoot:
     @pytest.fixture(scope="class")
     def host(self, method, disk):
-        with boot("6.1", OUT / f"{method.name}-1", disk) as machine:
+        with boot("6.12", OUT / f"{method.name}-1", disk) as machine:
             yield machine
 
-    def test_install(self, host, method):
+    def test_install_the_last_release(self, host, method):
         host.run(method.install)
         assert host.run("systemctl is-active vsnoop") == "active"
         assert versions(host) == (OLD, OLD)
         assert knob(host, "conf.default.enable") == "0"
+
+    def test_configure_the_last_release(self, host):
+        host.run(r"printf '[bridge late*]\nenable = yes\n' >> /etc/vsnoop.conf")
+        host.run(r"printf '[guest web]\nmode = on\n' >> /etc/vsnoop.conf")
+        start_guest(host)
+        host.run("vsnoopctl enable --save virbr0")
+        host.run("vsnoopctl bandwidth --save uplink uplink=yes capacity=100Mbit")
+        host.run("vsnoopctl bandwidth --save web min_rate=10Mbit")
+        assert guarantee(host) == 10_000_000
+        assert_accelerated(host)
+
+    def test_upgrade_under_traffic(self, host, method):
+        configuration = host.run("cat /etc/vsnoop.conf")
+        with traffic(host):
+            host.run(method.upgrade)
+        assert host.run("cat /etc/vsnoop.conf") == configuration
+        assert host.run("systemctl is-active vsnoop") == "active"
+        assert versions(host) == (NEW, NEW)
+        assert OLD + "," not in host.run("dkms status")
+        assert host.run("cat /sys/module/mbfq/version") == NEW
         assert host.run("modinfo -F signer vsnoop") == "DKMS module signing key"
         host.run("man -w vsnoopctl; man -w vsnoop.conf")
         host.run(f"test -f {method.prefix}/share/bash-completion/completions/vsnoopctl")
 
+    def test_old_configuration_is_in_force(self, host):
+        assert guarantee(host) == 10_000_000
+        assert knob(host, "port.web0.mode") == "on"
+        assert knob(host, "conf.virbr0.eager") == "0"
+        assert_answers_for_paused_guest(host)
+
+    def test_eager_serves_a_running_guest(self, host):
+        host.run("vsnoopctl set --save virbr0 eager=yes")
+        assert_accelerated(host)
+
     def test_configuration_reaches_later_bridges(self, host):
-        host.run(r"printf '[bridge late*]\nenable = yes\n' >> /etc/vsnoop.conf")
         host.run("systemctl reload vsnoop; ip link add other type bridge")
         host.run("ip link add late0 type bridge")
         wait_until(lambda: knob(host, "conf.late0.enable") == "1", "the new bridge")
         assert knob(host, "conf.other.enable") == "0"
         host.run("ip link set other name late1")
         wait_until(lambda: knob(host, "conf.late1.enable") == "1", "the renamed bridge")
-
-    def test_configuration_reaches_later_guests(self, host):
-        host.run(r"printf '[guest web]\nmode = on\n' >> /etc/vsnoop.conf")
-        start_guest(host)
-        wait_until(lambda: knob(host, "port.web0.mode") == "on", "the new guest")
-
-    def test_enable(self, host):
-        assert stat(host, "early_bytes") == 0
-        host.run("vsnoopctl enable --save virbr0")
-        assert_accelerated(host)
-
-    def test_bandwidth(self, host):
-        host.run("vsnoopctl bandwidth --save uplink uplink=yes capacity=100Mbit")
-        host.run("vsnoopctl bandwidth --save web min_rate=10Mbit")
-        assert guarantee(host) == 10_000_000
 
     def test_stop_drains(self, host):
         with traffic(host):
@@ -180,33 +220,31 @@ class TestFirstBoot:
         host.run(f"{method.prefix}/share/vsnoop/proxmox-hookscript web pre-stop")
         assert knob(host, "port.web0.drain") == "1"
 
-    def test_new_kernel_gets_a_module(self, host):
-        find = f"modinfo -k {image.releases()['6.12']} -F version vsnoop"
-        assert not host.succeeds(find)
-        host.run("virsh destroy web; dpkg -i linux-headers-*.deb")
-        assert host.run(find) == OLD
+    def test_new_kernel_gets_the_module_that_builds(self, host):
+        host.run(f"{BREAK} /usr/src/vsnoop-{NEW}/src/mbfq/main.c")
+        output = host.run("virsh destroy web; dpkg -i linux-headers-*.deb")
+        assert "WARNING: mbfq.ko could not be built" in output
+        assert host.run("dpkg --audit") == ""
+        modinfo = f"modinfo -k {image.releases()['newest']} -F version"
+        assert host.run(f"{modinfo} vsnoop") == NEW
+        assert not host.succeeds(f"{modinfo} mbfq")
+        host.run(f"sed -i '$d' /usr/src/vsnoop-{NEW}/src/mbfq/main.c")
+        host.run(re.search("To try again: (.*)", output)[1])
+        assert host.run(f"{modinfo} mbfq") == NEW
 
 
 class TestSecondBoot:
     @pytest.fixture(scope="class")
     def host(self, method, disk):
-        with boot("6.12", OUT / f"{method.name}-2", disk, OUT / f"{method.name}-1") as machine:
+        with boot("newest", OUT / f"{method.name}-2", disk, OUT / f"{method.name}-1") as machine:
             yield machine
 
     def test_still_enabled(self, host):
-        assert host.run("uname -r") == image.releases()["6.12"]
+        assert host.run("uname -r") == image.releases()["newest"]
         start_guest(host)
+        wait_until(lambda: knob(host, "port.web0.mode") == "on", "the guest's settings")
         assert_accelerated(host)
         wait_until(lambda: guarantee(host) == 10_000_000, "the saved guarantee")
-
-    def test_upgrade_under_traffic(self, host, method):
-        with traffic(host):
-            host.run(method.upgrade)
-        assert versions(host) == (NEW, NEW)
-        assert OLD + "," not in host.run("dkms status")
-        assert host.run("cat /sys/module/mbfq/version") == NEW
-        assert guarantee(host) == 10_000_000
-        assert_accelerated(host)
 
     def test_purge_under_traffic(self, host, method):
         with traffic(host):
@@ -218,10 +256,34 @@ class TestSecondBoot:
         """This machine is a guest as much as any."""
         if method is CLONE:
             pytest.skip("a guest installs from packages")
-        host.run(f"apt-get install -y /mnt/{NEW}/vsnoop-guest-{{dkms,tools}}_*.deb")
+        host.run(f"dpkg --unpack /mnt/{NEW}/vsnoop-guest-{{dkms,tools}}_*.deb")
+        host.run(f"{BREAK} /usr/src/vsnoop-guest-{NEW}/src/xway/main.c")
+        assert "WARNING: xway.ko could not be built" in host.run("dpkg --configure --pending")
         host.run("systemctl restart systemd-modules-load")
         assert json.loads(host.run("vsnoopctl pvtcp --json"))["version"] == NEW
-        assert host.run("modinfo -F version xway") == NEW
+        assert ("problem", "xway.ko") in failed_builds(host)
         host.run("apt-get purge -y vsnoop-guest-dkms vsnoop-guest-tools")
         names = "-iname '*vsnoop*' -o -iname 'pvtcp*' -o -iname 'xway.*'"
         assert host.run(f"find /etc /usr /var -xdev {names}") == ""
+
+
+def test_packages_build_and_install_on_debian_12(tmp_path):
+    """In a chroot, which boots nothing and loads nothing."""
+    with archive.suites("bookworm") as debian:
+        _, headers = kernel.debian_pair("6.1", debian)
+    (tmp_path / "sources.tar").write_bytes(payload.sources())
+    script = f"""
+        mkdir /root/vsnoop; cd /root/vsnoop; tar -x --touch -f /sources.tar
+        make deb >&2
+        apt-get install -y ./build/deb/vsnoop-dkms_* ./build/deb/vsnoop-tools_* \\
+            ./build/deb/vsnoop-guest-dkms_* >&2
+        vsnoopctl apply --check --quiet --file /etc/vsnoop.conf
+        modinfo -k {headers.removeprefix("linux-headers-")} -F version vsnoop mbfq pvtcp xway
+    """
+    run(
+        *("mmdebstrap", "--variant=apt", "--dpkgopt=force-unsafe-io", f"--include=make,{headers}"),
+        f"--customize-hook=upload {tmp_path}/sources.tar /sources.tar",
+        f'--customize-hook=chroot "$1" sh -ec {shlex.quote(script)} > {tmp_path}/versions',
+        *("bookworm", "/dev/null", *image.sources("bookworm")),
+    )
+    assert (tmp_path / "versions").read_text().split() == [NEW] * 4

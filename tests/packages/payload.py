@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""The disk that the machine sees as /mnt: two releases of the working tree, and a guest."""
+"""The disk that the machine sees as /mnt: the last release, the working tree, and a guest."""
 
 import shutil
 from pathlib import Path
@@ -9,8 +9,8 @@ from vlab import build, cache, initramfs, kernel, qemu
 from vlab.host import ROOT, run
 
 HERE = Path(__file__).resolve().parent
-OLD = (ROOT / "VERSION").read_text().strip()
-NEW = f"{OLD}.1"
+OLD, OLD_COMMIT = "0.1.0", "ffb7d5d"
+NEW = (ROOT / "VERSION").read_text().strip()
 
 
 def sources():
@@ -24,12 +24,11 @@ def add_releases(content, archive):
     """Each version becomes a directory of packages, and a tag in the repository."""
     repository = content / "vsnoop"
     repository.mkdir()
-    run("tar", "-x", "--touch", cwd=repository, stdin=archive)
     git = ("git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@localhost")
     run(*git, "init")
-    for version in OLD, NEW:
-        for file in repository / "VERSION", repository / "debian/changelog":
-            file.write_text(file.read_text().replace(OLD, version, 1))
+    for version, files in (OLD, run("git", "archive", OLD_COMMIT, cwd=ROOT)), (NEW, archive):
+        run(*git, "rm", "-rq", "--ignore-unmatch", ".")
+        run("tar", "-x", "--touch", cwd=repository, stdin=files)
         run(*git, "add", "--all")
         run(*git, "commit", "-m", version)
         run(*git, "tag", version)
