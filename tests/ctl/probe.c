@@ -5,11 +5,14 @@
  *	probe save KIND NAME KNOB VALUE
  *	probe lookup KNOB INTERFACE [DOMAIN]
  *	probe domains INTERFACE[=XEN_DOMID]...
+ *	probe doctor [COUNTER=N | KNOB=N | REASON]...
  *	probe table|json|prometheus NAME
  */
 #include <locale.h>
 
+#include "commands.h"
 #include "config.h"
+#include "doctor.h"
 #include "json.h"
 #include "prometheus.h"
 #include "table.h"
@@ -95,6 +98,32 @@ static void print_metrics(char *name)
 	prometheus_print(&state);
 }
 
+/* Judges the counters of a port "tap0". A word without a value is the reason of one flow. */
+static void examine(char **words)
+{
+	struct object port = { .scope = VSNOOP_SCOPE_PORT, .name = "tap0" };
+	struct flows flows = {};
+
+	for (; *words; words++) {
+		char *number = *words, *name = strsep(&number, "=");
+		struct values *values = same(name, "forwarded") ? &port.knobs : &port.counters;
+
+		if (number)
+			*(struct value *)append(&values->all, &values->count, sizeof(struct value)) =
+				(struct value){ copy(name), atoll(number) };
+		else
+			*(struct flow *)append(&flows.all, &flows.count, sizeof(struct flow)) =
+				(struct flow){ .port = copy(port.name), .reason = copy(name) };
+	}
+	options.json = true;
+	json_array(NULL);
+	check_port_counters(&port, &flows, port.name);
+	json_end();
+	flows_free(&flows);
+	values_free(&port.knobs);
+	values_free(&port.counters);
+}
+
 static void print_table(const char *name)
 {
 	static const char *const headings[] = { "NAME", ">N", NULL };
@@ -116,6 +145,8 @@ int main(int argc, char **argv)
 		list_domains(argv + 2);
 	else if (same(argv[1], "prometheus"))
 		print_metrics(argv[2]);
+	else if (same(argv[1], "doctor"))
+		examine(argv + 2);
 	else if (same(argv[1], "table"))
 		print_table(argv[2]);
 	else if (same(argv[1], "json"))
