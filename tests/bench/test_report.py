@@ -58,6 +58,17 @@ def test_targets_compare_the_right_times():
     }
 
 
+@pytest.mark.parametrize(
+    ("cell", "judged"),
+    [(BASE, True), (Cell(load=40), True), (Cell(load=0), False), (Cell(size=10**8), False)],
+)
+def test_busy_cells_up_to_10_mb_are_compared_with_eager(cell, judged):
+    checks = targets.checks(cell, analysis.figures(cell, result(eager=[50])))
+    found = {c.target: (c.measured.value, c.verdict) for c in checks if "eager" in c.target}
+    expected = {f"{time}_ms, default / eager": (1.2, "missed") for time in ("read", "acked")}
+    assert found == (expected if judged else {})
+
+
 def test_a_wide_interval_does_not_excuse_a_miss():
     assert targets.Check("", 1.15, "", Estimate(1.2, 0.9, 1.5)).verdict == "missed, within noise"
 
@@ -77,13 +88,21 @@ def test_a_run_resumes_only_with_the_same_code_and_enough_rounds(tmp_path):
 
 
 def test_report_writes_table_json_and_plot(tmp_path):
-    store.save(tmp_path, BASE, result(vsnoop=[61, 62, 73]))
+    store.save(tmp_path, BASE, result(vsnoop=[61, 62, 73], eager=[57]))
     done = report(tmp_path, BASE.name)
     assert done.returncode == 0, done.stderr
     assert "62.0 (61.0-73.0) 70.8 72.8" in done.stdout
     figures = json.loads((tmp_path / "results.json").read_text())[BASE.name]["figures"]
     assert figures["read_ms"]["vsnoop"]["median"]["value"] == 62
-    assert ">62<" in (tmp_path / "headline.svg").read_text()
+    assert "| 57.0 " in done.stdout
+    assert all(bar in (tmp_path / "headline.svg").read_text() for bar in (">62<", ">57<"))
+
+
+def test_results_without_the_eager_path_are_still_reported(tmp_path):
+    store.save(tmp_path, BASE, result())
+    done = report(tmp_path, BASE.name)
+    assert done.returncode == 0, done.stderr
+    assert ">60<" in (tmp_path / "headline.svg").read_text()
 
 
 def test_report_names_what_is_wrong(tmp_path):

@@ -9,7 +9,13 @@ from .store import Result, Samples
 
 # By metric, then by what was compared.
 Figures = dict[str, dict[str, Distribution]]
-LABELS = {"plain": "plain bridge", "vsnoop": "vSnoop", "haproxy": "HAProxy", "limit": "limit"}
+LABELS = {
+    "plain": "plain bridge",
+    "vsnoop": "vSnoop",
+    "eager": "vSnoop, eager",
+    "haproxy": "HAProxy",
+    "limit": "limit",
+}
 NO_FIGURES = "retransmits", "series_"
 
 

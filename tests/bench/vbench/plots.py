@@ -13,7 +13,13 @@ from .experiments import BASE, EXPERIMENTS, SAMPLE_S, Cell, size_text
 from .report import TITLES
 from .store import Samples
 
-COLOURS = {"plain": "#d55e00", "vsnoop": "#0072b2", "haproxy": "#e69f00", "limit": "#999999"}
+COLOURS = {
+    "plain": "#d55e00",
+    "vsnoop": "#0072b2",
+    "eager": "#56b4e9",
+    "haproxy": "#e69f00",
+    "limit": "#999999",
+}
 STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -58,17 +64,18 @@ PLOTS = {
 
 
 def draw(axes: Any, title: str, metric: str, groups: dict[str, Figures]) -> None:
-    width = 0.88 / len(LABELS)
-    for index, (path, label) in enumerate(LABELS.items()):
+    paths = [path for path in LABELS if all(path in each[metric] for each in groups.values())]
+    width = 0.88 / len(paths)
+    for index, path in enumerate(paths):
         medians = [figures[metric][path].median for figures in groups.values()]
         bars = axes.bar(
-            [group + (index - (len(LABELS) - 1) / 2) * width for group in range(len(groups))],
+            [group + (index - (len(paths) - 1) / 2) * width for group in range(len(groups))],
             [median.value for median in medians],
             width,
             yerr=[[m.value - m.low for m in medians], [m.high - m.value for m in medians]],
             error_kw={"linewidth": 0.7},
             color=COLOURS[path],
-            label=label,
+            label=LABELS[path],
         )
         axes.bar_label(bars, [f"{median.value:.0f}" for median in medians], fontsize=7)
     axes.set_xticks(range(len(groups)), list(groups))
@@ -90,7 +97,7 @@ def write(figures: dict[Cell, Figures], directory: Path) -> None:
                 draw(figure.add_subplot(rows, columns, index), title, metric, groups)
             legend = figure.axes[0].get_legend_handles_labels()
             caption = "Medians with 95% confidence intervals; emulated"
-            figure.legend(*legend, loc="lower center", ncols=4, frameon=False, title=caption)
+            figure.legend(*legend, loc="lower center", ncols=5, frameon=False, title=caption)
             figure.tight_layout(rect=(0, 0.45 / figure.get_figheight(), 1, 1))
             figure.savefig(file, metadata={"Date": None, "Creator": None})
 

@@ -48,7 +48,9 @@ def transfer_tables(figures: dict[Cell, Figures]) -> list[str]:
         for cell in cells:
             times = figures[cell][metric]
             trials = str(times["vsnoop"].trials)
-            rows.append([cell.conditions, trials, *(spread(times[path]) for path in LABELS)])
+            # Results of an older benchmark lack a path.
+            spreads = [spread(times[path]) if path in times else "" for path in LABELS]
+            rows.append([cell.conditions, trials, *spreads])
         tables.append(table(title, rows))
     return tables
 

@@ -45,6 +45,16 @@ def transfer(cell: Cell, figures: Figures) -> Iterator[Check]:
     yield check("read time / plain bridge's", 1.03, "read_ms", "plain")
 
 
+def against_eager(cell: Cell, figures: Figures) -> Iterator[Check]:
+    """What it costs a busy guest that early ACKs begin only once it is found to be late."""
+    if not (cell.load and 0 < cell.size <= 10 * MB):
+        return
+    for metric, times in figures.items():
+        if metric.endswith("_ms") and "eager" in times:
+            ratio = times["vsnoop"].over(times["eager"])
+            yield Check(f"{metric}, default / eager", 1.1, cell.conditions, ratio)
+
+
 def host_cpu(cell: Cell, figures: Figures) -> Iterator[Check]:
     cost = figures["instructions_per_kb"]
     yield Check("host CPU / HAProxy's", 0.5, cell.conditions, cost["vsnoop"].over(cost["haproxy"]))
@@ -123,4 +133,5 @@ def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges |= {"shares": shares, "shaping-cost": shaping_cost}
     judges |= {"timeouts": timeouts, "recovery": recovery, "guest-cpu": guest_cpu}
     judges |= {"messages": messages, "connects": connects}
-    return list(judges[cell.workload](cell, figures)) if cell.workload in judges else []
+    own = judges[cell.workload](cell, figures) if cell.workload in judges else ()
+    return [*own, *against_eager(cell, figures)]

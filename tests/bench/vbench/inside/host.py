@@ -24,7 +24,10 @@ def load_module() -> None:
     run("insmod", f"{os.environ['LAB_MODULES']}/vsnoop.ko")
 
 
-def enable(on: bool) -> None:
+def enable(on: bool, eager: bool = False) -> None:
+    """Starts afresh: no flow is known, and no guest counts as late."""
+    sysctl("net.vsnoop.conf.br0.enable", 0)
+    sysctl("net.vsnoop.conf.br0.eager", int(eager))
     sysctl("net.vsnoop.conf.br0.enable", int(on))
 
 

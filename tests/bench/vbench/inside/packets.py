@@ -36,12 +36,12 @@ def start() -> None:
     run("ip", "-batch", "-", stdin=NETWORK)
 
 
-def configure(on: bool) -> None:
-    """Also forgets all flows."""
+def configure(on: bool, eager: bool = True) -> None:
+    """Also forgets all flows. Pump's guest is prompt, so only eager acknowledges for it."""
     host.enable(False)
     for port in "uplink", "other":
         host.sysctl(f"net.vsnoop.port.{port}.mode", "off")
-    host.enable(on)
+    host.enable(on, eager)
 
 
 def kernel_memory() -> int:
@@ -93,6 +93,8 @@ def with_flows(count: int) -> dict[str, float]:
     memory = []
     configure(False)
     plain = pump("guest", "tcp", FLOW_COUNTS[0], PACKETS // 5)
+    configure(True, eager=False)
+    prompt = pump("guest", "tcp", FLOW_COUNTS[0], PACKETS // 5)
     configure(True)
     memory.append(kernel_memory())
     before = host.counters()
@@ -106,6 +108,7 @@ def with_flows(count: int) -> dict[str, float]:
     if (early := host.counters()["early_acks"] - before["early_acks"]) < PACKETS:
         raise RuntimeError(f"only {early} of {PACKETS} packets were acknowledged early")
     added = {key: served[key] - plain[key] for key in ("data", "ack")}
+    added["both_if_prompt"] = prompt["whole"] - plain["whole"]
     return added | {"plain": plain["whole"], "bytes_per_flow": (memory[1] - memory[0]) / count}
 
 

@@ -129,4 +129,4 @@ def mpi(cell: Cell, rounds: int) -> Samples:
 
     launch(0)
     with testbed.conditions(cell):
-        return testbed.interleave(["plain", "vsnoop"], rounds, lambda *_: launch(4))
+        return testbed.interleave(["plain", "vsnoop", "eager"], rounds, lambda *_: launch(4))

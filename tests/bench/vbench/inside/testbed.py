@@ -16,8 +16,8 @@ from .host import run
 
 PROGRAMS = Path(__file__).resolve().parents[2] / "programs"
 GUEST, PROXY, LIMIT = "192.0.2.11", "192.0.2.1", "192.0.2.3"
-ADDRESS = {"plain": GUEST, "vsnoop": GUEST, "haproxy": PROXY, "limit": LIMIT}
-PATHS = ["plain", "vsnoop", "haproxy"]
+ADDRESS = {"plain": GUEST, "vsnoop": GUEST, "eager": GUEST, "haproxy": PROXY, "limit": LIMIT}
+PATHS = ["plain", "vsnoop", "eager", "haproxy"]
 LARGE_BUFFERS = f"4096 {16 << 20} {32 << 20}"
 SLICE_MS, LOAD_PERIOD_MS = 30, 100
 
@@ -90,7 +90,7 @@ def interleave(
     samples: Samples = {path: defaultdict(list) for path in paths}
     for number in range(rounds):
         for path in random.sample(paths, len(paths)):
-            host.enable(path == "vsnoop")
+            host.enable(path in ("vsnoop", "eager"), eager=path == "eager")
             for metric, values in turn(path, number).items():
                 samples[path][metric] += values
     return samples
