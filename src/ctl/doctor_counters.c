@@ -77,8 +77,8 @@ void check_port_counters(const struct object *port, const struct flows *flows, c
 			continue;
 		count = is_reason ? count_flows(flows, port, counter->name) : 0;
 		if (stands_out(port, counter, count)) {
-			report(advice.concern == WORTH_A_NOTE ? FINE : WARNING, port, label, counter,
-			       count);
+			report(advice.concern == WORTH_A_NOTE ? FINE : WARNING, port, label,
+			       counter, count);
 		} else if (is_reason) {
 			scoped_char *start = others;
 

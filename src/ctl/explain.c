@@ -33,7 +33,9 @@ static const struct advice advice[VS_NR_COUNTERS] = {
 	[VS_WINDOW_PROBES] = {
 		"If it keeps growing, a guest is paused or its program does not read.",
 	},
-	[VS_LOSS_PROBES] = { "Expect one for each wait for the CPU, and for each loss at a burst's end." },
+	[VS_LOSS_PROBES] = {
+		"Expect one for each wait for the CPU, and for each loss at a burst's end.",
+	},
 	[VS_WINDOW_RETRACTIONS] = { "If it keeps growing, raise max_memory." },
 	[VS_LIMITED_WINDOWS] = { RAISE_MAX_MEMORY " Guest ports share it equally.", IF_EVER },
 	[VS_THINNED_ACKS] = { "Nothing is lost by it; it spares the uplink." },
@@ -61,7 +63,8 @@ static const struct advice advice[VS_NR_COUNTERS] = {
 		IF_EVER, .of_host = true,
 	},
 	[VS_LOST_BYTES] = {
-		"The kernel log names the connections. " DRAIN_FIRST " If guests are paused for longer than give_up_timeout, raise that.",
+		"The kernel log names the connections. " DRAIN_FIRST
+		" If guests are paused for longer than give_up_timeout, raise that.",
 		IF_EVER, .of_host = true,
 	},
 	[VS_REFUSED_BYTES] = { "A program in the guest closed its socket with data unread." },

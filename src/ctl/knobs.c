@@ -109,7 +109,8 @@ static const char *parse_value(struct setting *setting, const char *text)
 
 	if (!strcasecmp(text, INHERIT) && setting->knob->kind != KNOB_MODE) {
 		setting->word = INHERIT;
-		return inherits ? NULL : "is only for a port's or guest's buf_size, observe and eager";
+		return inherits ? NULL :
+		       "is only for a port's or guest's buf_size, observe and eager";
 	}
 	switch (setting->knob->kind) {
 	case KNOB_SWITCH:

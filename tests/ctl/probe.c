@@ -109,7 +109,8 @@ static void examine(char **words)
 		struct values *values = same(name, "forwarded") ? &port.knobs : &port.counters;
 
 		if (number)
-			*(struct value *)append(&values->all, &values->count, sizeof(struct value)) =
+			*(struct value *)append(&values->all, &values->count,
+						sizeof(struct value)) =
 				(struct value){ copy(name), atoll(number) };
 		else
 			*(struct flow *)append(&flows.all, &flows.count, sizeof(struct flow)) =
