@@ -103,17 +103,18 @@ def test_rates_without_an_uplink_draw_a_warning(link):
 def test_top_and_prometheus_show_the_shares(link, alone):
     if alone:
         module.unload()
-    link.share(2, 1)
+    # Rates that the slowest machine exceeds.
+    link.share(0.2, 0.1)
     link.send(1)
-    system.wait_until(lambda: link.figures("web")["allocation"] >= MBIT, "an allocation")
+    system.wait_until(lambda: link.figures("web")["allocation"] >= 100_000, "an allocation")
     (port,) = link.ctl.json("top", "--count=1", "web")["ports"]
     assert port["sent_bits_per_second"] > 0
-    assert port["bandwidth"]["guarantee"] == MBIT
-    assert re.search(r"GUARANTEE\n.*1.0 Mbit/s\n", link.ctl("top", "-n1", "-i100ms", "web"))
+    assert port["bandwidth"]["guarantee"] == 100_000
+    assert re.search(r"GUARANTEE\n.*100 kbit/s\n", link.ctl("top", "-n1", "-i100ms", "web"))
     metrics = link.ctl("stats", "--prometheus")
     name = "vsnoop_bandwidth_guarantee_bytes_per_second"
-    assert f'{name}{{bridge="br0",port="veth1",guest="web"}} 125000\n' in metrics
-    assert f'{name}{{bridge="br0",port="",guest=""}} 2500\n' in metrics
+    assert f'{name}{{bridge="br0",port="veth1",guest="web"}} 12500\n' in metrics
+    assert f'{name}{{bridge="br0",port="",guest=""}} 250\n' in metrics
 
 
 def test_only_root_sets_rates(link):

@@ -4,17 +4,27 @@
 import socket
 import threading
 import time
+from contextlib import contextmanager
 
+from . import module
 from .ctl import Ctl
 from .namespace import end
 from .network import Network
-from .system import wait_until
 
 MBIT = 1_000_000
 # What a frame takes on the wire besides the bytes that an interface counts.
 FRAME_OVERHEAD = 24
 UDP_SEGMENT = 103
-WINDOW_S = 2
+SETTLE_S, WINDOW_S = 4, 2
+
+
+@contextmanager
+def module_loaded(name):
+    module.load(name)
+    try:
+        yield
+    finally:
+        module.unload(name)
 
 
 class Uplink(Network):
@@ -79,22 +89,18 @@ class Uplink(Network):
         counts = [map(int, sizes[f"to{n}"]) for n in range(len(self.senders))]
         return time.monotonic(), [size + frames * FRAME_OVERHEAD for size, frames in counts]
 
-    def rates(self):
+    def settled_rates(self):
+        """Each sender's Mbit/s, some time after a change. Only the instruction clock is steady
+        enough for this."""
+        time.sleep(SETTLE_S)
         start, before = self.arrived()
         time.sleep(WINDOW_S)
         stop, after = self.arrived()
         return [(b - a) * 8 / MBIT / (stop - start) for a, b in zip(before, after, strict=True)]
 
-    def await_rates(self, expected):
-        """Waits for a window in which each sender is within 5% of its Mbit/s. A lab that stalls
-        spoils a window, and `make bench` measures how soon it comes."""
-
-        def reached():
-            rates = self.rates()
-            print("Mbit/s:", *(f"{rate:.2f}" for rate in rates))
-            return all(abs(rates[n] / rate - 1) <= 0.05 for n, rate in expected.items())
-
-        wait_until(reached, f"the rates {expected}")
+    def check_rates(self, expected):
+        rates = self.settled_rates()
+        assert all(abs(rates[n] / rate - 1) <= 0.05 for n, rate in expected.items()), rates
 
     def close(self):
         self.ctl.close()
