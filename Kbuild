@@ -14,7 +14,8 @@ vsnoop-y += $(addprefix src/vsnoop/core/, \
 	wire.o conn.o handshake.o scale.o sender.o guest.o queue.o ack.o lateness.o borrow.o \
 	release.o flight.o congestion.o recovery.o timeout.o proof.o)
 
-mbfq-y := $(addprefix src/mbfq/, main.o bridge.o uplink.o shaper.o allocate.o settings.o netlink.o)
+mbfq-y := $(addprefix src/mbfq/, \
+	main.o bridge.o uplink.o shaper.o ack_filter.o allocate.o settings.o netlink.o)
 
 pvtcp-y := $(addprefix src/pvtcp/, main.o steal.o absence.o tcp.o control.o)
 

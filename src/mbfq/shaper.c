@@ -5,6 +5,7 @@
 #include <net/dst.h>
 #include <net/sch_generic.h>
 
+#include "ack_filter.h"
 #include "allocate.h"
 #include "shaper.h"
 
@@ -20,6 +21,7 @@
 /* Bytes a second. Even a sender that is allocated nothing keeps its connections alive. */
 #define LEAST_RATE	8000
 
+/* For ordinary packets. As many again are for control packets, so none waits behind bulk data. */
 #define FLOW_QUEUES	64
 #define QUEUE_MS	100
 #define LEAST_QUEUE	SZ_256K
@@ -168,9 +170,27 @@ static struct sk_buff *split(const struct mbfq_shaper *shaper, struct sk_buff *s
 	return list;
 }
 
+/*
+ * Lets a new ACK take the place of a queued one that it covers. Moving it to the
+ * tail instead would let other connections in that queue overtake it for ever.
+ */
+static bool replace_ack(struct fq *fq, struct fq_flow *flow, struct sk_buff *skb)
+{
+	struct sk_buff *old = mbfq_redundant_ack(&flow->queue, skb);
+
+	if (!old)
+		return false;
+	__skb_queue_after(&flow->queue, old, skb);
+	__skb_unlink(old, &flow->queue);
+	fq->memory_usage += skb->truesize - old->truesize;
+	consume_skb(old);
+	return true;
+}
+
 static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb)
 {
-	u32 flow = fq_flow_idx(&shaper->fq, skb);
+	bool control = skb->priority == TC_PRIO_CONTROL;
+	u32 flow = reciprocal_scale(skb_get_hash(skb), FLOW_QUEUES) + (control ? FLOW_QUEUES : 0);
 	bool detached = detach(skb);
 	struct sk_buff *next;
 
@@ -183,7 +203,8 @@ static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	}
 	skb_list_walk_safe(skb, skb, next) {
 		skb_mark_not_on_list(skb);
-		fq_tin_enqueue(&shaper->fq, &shaper->tin, flow, skb, drop);
+		if (!control || !replace_ack(&shaper->fq, &shaper->fq.flows[flow], skb))
+			fq_tin_enqueue(&shaper->fq, &shaper->tin, flow, skb, drop);
 		shaper->tally.delayed_packets++;
 	}
 	if (!shaper->busy) {
@@ -200,7 +221,8 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	bool pass = true;
 
 	spin_lock(&shaper->fq.lock);
-	if (skb->priority == TC_PRIO_CONTROL) {
+	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
+	if (skb->priority == TC_PRIO_CONTROL && !skb->skb_iif) {
 		shaper->tally.urgent_bytes += size;
 	} else {
 		/* Most packets need no look at the clock. */
@@ -253,14 +275,13 @@ struct mbfq_tally mbfq_shaper_tally(struct mbfq_shaper *shaper)
 /* It starts without a limit. */
 int mbfq_shaper_init(struct mbfq_shaper *shaper)
 {
-	int err = fq_init(&shaper->fq, FLOW_QUEUES);
+	int err = fq_init(&shaper->fq, 2 * FLOW_QUEUES);
 
 	if (err)
 		return err;
 	shaper->fq.limit = U32_MAX;
 	fq_tin_init(&shaper->tin);
-	hrtimer_init(&shaper->timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
-	shaper->timer.function = release;
+	hrtimer_setup(&shaper->timer, release, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
 	mbfq_shaper_set(shaper, MBFQ_MAX_RATE, 0);
 	return 0;
 }

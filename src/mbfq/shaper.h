@@ -9,7 +9,7 @@
 /**
  * struct mbfq_tally - what a shaper has done and holds; bytes are as on the wire
  * @sent_bytes: within its rate
- * @urgent_bytes: of control packets, which pass at once
+ * @urgent_bytes: of the host's own control packets, which pass at once
  * @delayed_packets: had to wait
  * @dropped_packets: found the queue full, or no memory
  * @queued_bytes: of frames that wait now

@@ -35,16 +35,19 @@ def udp_pair(link):
 
 
 def test_a_burst_is_delayed_in_order_and_not_dropped(own):
+    """A GSO packet is a burst however slow the machine is. Single packets follow it closely."""
     link = own(Uplink(1))
     limit(link, "1Mbit")
     sender, receiver = udp_pair(link)
+    sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1400)
     for burst in range(10):
         numbers = list(range(burst * 8, burst * 8 + 8))
-        for number in numbers:
+        sender.send(b"".join(bytes([number]) * 1400 for number in numbers[:5]))
+        for number in numbers[5:]:
             sender.send(bytes([number]) * 1400)
         assert [receiver.recv(1)[0] for _ in numbers] == numbers
     figures = link.figures("veth1")
-    assert figures["delayed_packets"] >= 10
+    assert figures["delayed_packets"] >= 50
     assert figures["dropped_packets"] == 0
 
 
@@ -91,23 +94,27 @@ def test_traffic_between_guests_is_not_limited(own):
     assert link.figures("veth1")["sent_bytes"] < 10_000
 
 
-def test_early_acks_pass_the_queue(own):
+def test_early_acks_get_past_their_guests_upload(own):
     link = own(Uplink(1, kind="tap"))
+    link.set("conf/br0/eager", 1)
     limit(link, "64kbit")
     link.flood(1, 2)
     await_queue(link, "tap1")
     send_to_paused(link.client, link.guests[0], bytes=500_000)
-    assert link.figures("tap1")["urgent_bytes"] >= module.stat("early_acks") * 60 > 0
+    assert link.figures("tap1")["queued_bytes"] > 10_000
 
 
-def test_a_guest_cannot_make_its_packets_urgent(own):
+def test_only_the_hosts_own_control_packets_are_free(own):
     link = own(Uplink(1))
     limit(link, "1Mbit")
     sender, receiver = udp_pair(link)
-    sender.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, 7)
-    sender.send(bytes(1000))
-    receiver.recv(1)
-    assert link.figures("veth1")["urgent_bytes"] == 0
+    for each in sender, link.host.socket(socket.AF_INET, socket.SOCK_DGRAM):
+        each.setsockopt(socket.SOL_SOCKET, socket.SO_PRIORITY, 7)
+        each.sendto(bytes(1000), (link.sink(1), 9))
+        receiver.recv(1)
+    guest, host = link.figures("veth1"), link.ctl.json("bandwidth")["uplinks"][0]["host"]
+    assert guest["urgent_bytes"] == 0
+    assert guest["sent_bytes"] > 1000 and host["urgent_bytes"] > 1000
 
 
 @pytest.mark.parametrize(
@@ -124,7 +131,7 @@ def test_a_guest_cannot_make_its_packets_urgent(own):
 def test_a_device_goes_while_packets_wait(own, command):
     """A device that is still referenced would hang this, and the debug kernel finds leaks."""
     link = own(Uplink(1, "4mbit"))
-    link.share(3.8)
+    link.share(0.2)
     link.send(0)
     link.send(1)
     await_queue(link, "veth1")
