@@ -130,7 +130,8 @@ static bool note_sender(struct vs_flow *flow, struct vs_port *port, const struct
 {
 	const struct vs_conn *conn = &flow->conn;
 
-	if (!vs_between(packet->tcp.seq, conn->vm_seq - 1, conn->edge_max + SZ_64M))
+	/* An earlier number is on a packet that the host itself sent after the guest. */
+	if (!vs_between(packet->tcp.seq, conn->acked - 1, conn->edge_max + SZ_64M))
 		return false;
 	return note_sighting(&flow->search.clues.destination, port, eth_hdr(packet->skb)->h_dest);
 }
