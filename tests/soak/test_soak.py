@@ -123,6 +123,7 @@ class Meddler:
             (4, ("knobs", 5, self.change, "conf/br0/buf_size", 1 << dice.randint(14, 24), 1 << 24)),
             (2, ("knobs", 5, self.change, "max_memory", 1 << dice.randint(18, 25), self.memory)),
             (2, ("knobs", 3, self.change, "max_flows", dice.randint(1, 1000), 100_000)),
+            (2, ("knobs", 5, self.change, f"port/{guest.port}/eager", 1, "inherit")),
             (1, ("knobs", 2, self.change, "conf/br0/observe", 1, 0)),
             (1, ("knobs", 2, self.change, f"port/{guest.port}/mode", "off", "auto")),
             (0.5, ("knobs", 2, self.change, "conf/br0/enable", 0, 1)),
@@ -240,6 +241,7 @@ def test_every_stream_is_whole_and_nothing_stays_behind():
     module.prepare()
     module.load()
     with closing(Network()) as net:
+        net.set("conf/br0/eager", 0)
         build(net)
         try:
             totals, crowd = soak(net, random.Random(seed), duration, connections)

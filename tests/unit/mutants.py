@@ -21,21 +21,28 @@ class Mutant(NamedTuple):
 
 
 MUTANTS = [
-    Mutant("acknowledges_a_fin", "ack.c", "next_seq - vs_holds_fin(conn)", "next_seq"),
+    Mutant("acknowledges_a_fin", "ack.c", "= vs_data_end(conn);", "= conn->next_seq;"),
     Mutant("runs_its_own_clock", "ack.c", "= conn->vm_tsval;", "= conn->vm_tsval + 1;"),
-    Mutant("moves_the_edge_back", "ack.c", "max_t(u32, kept, wanted(", "max_t(u32, 0, wanted("),
-    Mutant("never_acknowledges", "sender.c", "if (vs_serves(conn))\n\t\tack", "if (0)\n\t\tack"),
+    Mutant("moves_the_edge_back", "ack.c", "max_t(u32, kept, window", "max_t(u32, 0, window"),
+    Mutant("never_acknowledges", "sender.c", "(conn->borrow.active)\n\t\tack", "(0)\n\t\tack"),
     Mutant("frees_too_early", "queue.c", "!vs_after(seg->end, ack)", "vs_before(seg->seq, ack)"),
     Mutant("jumps_a_gap", "queue.c", "!run || vs_after(run->seq, conn->next_seq)", "!run"),
     Mutant("leaks_runs", "queue.c", "free_seg(conn, run, false);", ""),
     Mutant("forgets_the_wrap", "base.h", "(s32)(a - b) < 0", "a < b"),
-    Mutant("never_resends", "release.c", "\t\ttimed_out(conn);", "\t\tconn->since += 200;"),
-    Mutant("discards_on_drain", "release.c", " && !vs_conn_owed(conn) && ", " && "),
-    Mutant("lets_a_reset_overtake", "conn.c", "peer_rst && !vs_conn_owed(conn)", "peer_rst"),
+    Mutant("never_resends", "timeout.c", "\n\tprobe(conn);", ""),
+    Mutant("discards_on_drain", "timeout.c", " && !vs_conn_owed(conn) &&\n", " &&\n"),
+    Mutant("lets_a_reset_overtake", "conn.c", "rst && !vs_conn_owed(conn)) {", "rst) {"),
     Mutant("sacks_unasked", "sender.c", "conn->sack_ok && conn->runs", "conn->runs"),
     Mutant("loses_a_mark", "sender.c", "conn->ece = true;", ""),
     Mutant("ignores_buf_size", "sender.c", "return VS_PASS_BUF_SIZE;", "return VS_OK;"),
     Mutant("never_relays_acks", "sender.c", "\ttcp->seq = seq;\n", ""),
+    Mutant("takes_silence_for_a_wait", "borrow.c", "\ttcp.len = 1;\n\tvs_env_to_guest", "//"),
+    Mutant("borrows_from_all", "borrow.c", "late = conn->policy.eager ||", "late = true ||"),
+    Mutant("has_no_allowance", "borrow.c", "\tif (conn->policy.eager)\n", "\tif (true)\n"),
+    Mutant("keeps_its_promise", "borrow.c", "conn->edge = vs_later(conn->vm_edge", "(0"),
+    Mutant("floods_a_bottleneck", "release.c", "\tif (!pipe)\n", "\tif (true)\n"),
+    Mutant("sends_large_segments", "recovery.c", "transmit.path_mss = mss;", "transmit.path_mss;"),
+    Mutant("resets_at_once", "guest.c", "(writes ? WRITER_RESET_WAIT_MS : RESET_WAIT_MS)", "0"),
 ]
 
 

@@ -2,8 +2,6 @@
 /* The way from the hook to the ring: a bottleneck with a queue, and limits on packet size. */
 #include "sim.h"
 
-#define HEADER_BYTES 66
-
 static struct path *const path = &sim.path;
 
 bool path_is_plain(void)

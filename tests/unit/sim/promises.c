@@ -5,6 +5,7 @@
 #define FIRST_ALLOWANCE (2 * 1024 * 1024)
 /* A flow that is idle this long may be shown a smaller window. */
 #define IDLE_MS 1000
+#define SLOW_START_ROUNDS 20
 
 static struct witness *const witness = &sim.witness;
 static const struct vs_conn *const conn = &sim.host.conn;
@@ -139,6 +140,17 @@ void check_step(void)
 			"the window scale is wrong");
 }
 
+/* What the stream takes if only the bottleneck, the pauses and the sender's path hold it up. */
+static u32 expected_ms(void)
+{
+	u32 round_trip = 2 * sim.links[UPLINK_IN].delay + 1, total = sim.sender.total;
+	u32 unit = min_t(u32, min_t(u32, sim.sender.mss, sim.host.max_give), total ?: 1);
+	u64 wire_bytes = total + (u64)total * HEADER_BYTES / unit;
+
+	return wire_bytes / sim.path.rate + witness->paused_ms +
+	       (SLOW_START_ROUNDS + total / (0xffffU << sim.guest.wscale)) * round_trip;
+}
+
 /* The host as the sender fills a bottleneck, and does not flood it. */
 static void check_bottleneck(void)
 {
@@ -146,6 +158,12 @@ static void check_bottleneck(void)
 
 	require(path->dropped <= path->carried / 4 + 2 * (path->queue + 65536),
 		"the bottleneck is flooded");
+	/* These leave the bottleneck idle whoever sends. */
+	if (sim.guest.read_size || sim.guest.total || sim.guest.rcvbuf < 65536 ||
+	    sim.sender.ragged || sim.sender.closes_last || !sim.guest.sack)
+		return;
+	require(witness->done_at <= expected_ms() * 10 / 9 + 2 * RTO_MS,
+		"the bottleneck is left idle");
 }
 
 static void check_clean_outcome(void)
@@ -157,10 +175,12 @@ static void check_clean_outcome(void)
 			check_bottleneck();
 		return;
 	}
-	require(!counters[VS_LOCAL_RETRANSMITS], "a clean run needed a local resend");
-	/* The sender repeats a FIN that waits behind a slow reader's data. */
-	require((!sim.sender.timeouts || sim.guest.read_size) && !sim.guest.timeouts,
-		"a clean run needed a time-out");
+	/* A slow reader's window is rounded, and a FIN waits behind its data. */
+	if (!sim.guest.read_size) {
+		require(!counters[VS_LOCAL_RETRANSMITS], "a clean run needed a local resend");
+		require(!sim.sender.timeouts && !sim.guest.timeouts,
+			"a clean run needed a time-out");
+	}
 	require(!sim.sender.discards && !sim.guest.discards,
 		"an end refused a timestamp or ACK number in a clean run");
 	require(!eager || counters[VS_EARLY_BYTES] == sim.sender.total,

@@ -18,6 +18,8 @@
 #define FORGED 0xc0000000U
 #define MAX_RANGES 16
 #define READ_MS 50
+#define RTO_MS 250
+#define HEADER_BYTES 66
 
 /* Payload is not carried. @offset says where in its writer's stream it came from. */
 struct packet {

@@ -2,7 +2,6 @@
 /* The model TCP's sending half, its timers and its program. */
 #include "sim.h"
 
-#define RTO_MS 250
 #define MAX_BACKOFF 5
 #define MAX_UNANSWERED 15
 
