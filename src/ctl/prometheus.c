@@ -149,9 +149,10 @@ void prometheus_print_bandwidth(const struct state *state)
 		{ "rate", PER_SECOND, "What the sender sent in the last period" },
 		{ "queued_bytes", "", "Bytes that wait for the uplink" },
 		{ "sent_bytes", "_total", "Bytes sent within the sender's rate, as on the wire" },
-		{ "urgent_bytes", "_total", "Bytes of the host's own control packets" },
+		{ "urgent_bytes", "_total", "Bytes of early ACKs and other control packets" },
 		{ "delayed_packets", "_total", "Packets that had to wait" },
 		{ "dropped_packets", "_total", "Packets that found the sender's queue full" },
+		{ "thinned_packets", "_total", "Early ACKs whose place a newer one took" },
 	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(figures); i++) {

@@ -35,7 +35,8 @@ static int put_sender(struct sk_buff *skb, struct mbfq_sender *sender, u64 guara
 	       put_counter(skb, "sent_bytes", tally.sent_bytes) ||
 	       put_counter(skb, "urgent_bytes", tally.urgent_bytes) ||
 	       put_counter(skb, "delayed_packets", tally.delayed_packets) ||
-	       put_counter(skb, "dropped_packets", tally.dropped_packets);
+	       put_counter(skb, "dropped_packets", tally.dropped_packets) ||
+	       put_counter(skb, "thinned_packets", tally.thinned_packets);
 }
 
 static int put_bridge(struct sk_buff *skb, struct mbfq_bridge *bridge)

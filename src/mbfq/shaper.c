@@ -203,7 +203,9 @@ static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	}
 	skb_list_walk_safe(skb, skb, next) {
 		skb_mark_not_on_list(skb);
-		if (!control || !replace_ack(&shaper->fq, &shaper->fq.flows[flow], skb))
+		if (control && replace_ack(&shaper->fq, &shaper->fq.flows[flow], skb))
+			shaper->tally.thinned_packets++;
+		else
 			fq_tin_enqueue(&shaper->fq, &shaper->tin, flow, skb, drop);
 		shaper->tally.delayed_packets++;
 	}
@@ -221,10 +223,10 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	bool pass = true;
 
 	spin_lock(&shaper->fq.lock);
-	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
-	if (skb->priority == TC_PRIO_CONTROL && !skb->skb_iif) {
+	if (skb->priority == TC_PRIO_CONTROL)
 		shaper->tally.urgent_bytes += size;
-	} else {
+	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
+	if (skb->priority != TC_PRIO_CONTROL || skb->skb_iif) {
 		/* Most packets need no look at the clock. */
 		if (!shaper->busy && !has_tokens(shaper))
 			refill(shaper, shaper->burst);

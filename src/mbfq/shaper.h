@@ -9,9 +9,10 @@
 /**
  * struct mbfq_tally - what a shaper has done and holds; bytes are as on the wire
  * @sent_bytes: within its rate
- * @urgent_bytes: of the host's own control packets, which pass at once
+ * @urgent_bytes: of control packets as they came; only the host's own pass at once
  * @delayed_packets: had to wait
  * @dropped_packets: found the queue full, or no memory
+ * @thinned_packets: ACKs whose place a newer one took
  * @queued_bytes: of frames that wait now
  */
 struct mbfq_tally {
@@ -19,6 +20,7 @@ struct mbfq_tally {
 	u64 urgent_bytes;
 	u64 delayed_packets;
 	u64 dropped_packets;
+	u64 thinned_packets;
 	u32 queued_bytes;
 };
 

@@ -83,7 +83,7 @@ static u64 measure(struct mbfq_sender *sender, u64 ns)
 	return urgent;
 }
 
-/* Urgent packets are not shaped, so they come off the capacity, but never off a guarantee. */
+/* The host's urgent packets are not shaped, so they come off the spare capacity. */
 static void allocate(struct mbfq_bridge *bridge, u64 ns)
 {
 	struct mbfq_port *uplink = bridge->uplink, *port;
@@ -98,7 +98,7 @@ static void allocate(struct mbfq_bridge *bridge, u64 ns)
 	xa_for_each(&bridge->ports, index, port) {
 		if (port == uplink)
 			continue;
-		urgent += measure(&port->sender, ns);
+		measure(&port->sender, ns);
 		share = &port->sender.share;
 		share->min = port->knobs[MBFQ_KNOB_MIN_RATE];
 		share->max = port->knobs[MBFQ_KNOB_MAX_RATE] ?: MBFQ_MAX_RATE;

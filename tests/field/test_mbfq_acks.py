@@ -58,6 +58,7 @@ def test_a_newer_ack_replaces_a_queued_one(bridge, ipv6, ts):
     assert [segment.frame for segment in conn.at_sender()] == [conn.last_frame]
     (port,) = bridge.ctl.json("bandwidth", "tap0")["ports"]
     assert port["bandwidth"]["queued_bytes"] == port["bandwidth"]["dropped_packets"] == 0
+    assert port["bandwidth"]["thinned_packets"] == 2
 
 
 ECHO = {"flags": ACK | ECE}

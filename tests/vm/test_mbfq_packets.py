@@ -101,7 +101,9 @@ def test_early_acks_get_past_their_guests_upload(own):
     link.flood(1, 2)
     await_queue(link, "tap1")
     send_to_paused(link.client, link.guests[0], bytes=500_000)
-    assert link.figures("tap1")["queued_bytes"] > 10_000
+    figures = link.figures("tap1")
+    assert figures["queued_bytes"] > 10_000
+    assert figures["urgent_bytes"] >= module.stat("early_acks") * 60 > 0
 
 
 def test_only_the_hosts_own_control_packets_are_free(own):
