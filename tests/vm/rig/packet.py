@@ -49,6 +49,7 @@ class Segment:
     options: bytes = b""  # all others
     ecn: int = 0
     vlan: int = 0
+    ttl: int = 64
     reserved: int = 0
     ip_options: bytes = b""  # IPv6: the body of a destination options header
     frame: bytes = b""  # as received
@@ -90,7 +91,7 @@ class Segment:
         place = fragment[0] // 8 | fragment[1] << 13 if fragment else 0x4000
         size = 20 + len(self.ip_options)
         start = struct.pack(
-            "!BBHHHBB", 0x40 | size // 4, self.ecn, size + len(payload), 7, place, 64, TCP
+            "!BBHHHBB", 0x40 | size // 4, self.ecn, size + len(payload), 7, place, self.ttl, TCP
         )
         rest = self.addresses + self.ip_options
         return self.macs + tag + IPV4 + start + checksum(start + rest) + rest + payload
@@ -101,7 +102,7 @@ class Segment:
             kind, payload = 44, struct.pack("!BxHI", TCP, fragment[0] | fragment[1], 7) + payload
         elif self.ip_options:
             kind, payload = 60, bytes([TCP, 0]) + self.ip_options.ljust(6, b"\0") + payload
-        start = struct.pack("!IHBB", 6 << 28 | self.ecn << 20, len(payload), kind, 64)
+        start = struct.pack("!IHBB", 6 << 28 | self.ecn << 20, len(payload), kind, self.ttl)
         return start + self.addresses + payload
 
 
