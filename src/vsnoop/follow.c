@@ -115,9 +115,7 @@ static void try_other_addresses(struct vs_flow *flow, bool reads)
 	ether_addr_copy(mac, port->last_mac);
 	if (is_valid_ether_addr(mac) && !ether_addr_equal(mac, flow->template.guest_mac) && reads)
 		probe_at(flow, port, mac);
-	if (flow->conn.transmit.unanswered < SEARCH_AFTER)
-		return;
-	if (reads && !flow->conn.forwarded &&
+	if (reads && !flow->conn.forwarded && flow->conn.transmit.unanswered >= SEARCH_AFTER &&
 	    jiffies - port->solicited_at > msecs_to_jiffies(SOLICIT_MS)) {
 		port->solicited_at = jiffies;
 		vs_solicit(flow);
@@ -167,7 +165,9 @@ bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
 		clues->probed_at = conn->transmit.since;
 		try_other_addresses(flow, reads);
 	}
-	if (conn->transmit.unanswered < SEARCH_AFTER)
+	/* When both ends have turned to another port, one time-out is enough. */
+	if (conn->transmit.unanswered < SEARCH_AFTER &&
+	    !(conn->transmit.unanswered && locate_by_sender(flow, port->bridge, &place)))
 		return again;
 
 	elsewhere = vs_follow_locate(flow, port->bridge, &place) && place.port != port;

@@ -40,7 +40,7 @@ MUTANTS = [
     Mutant("borrows_from_all", "borrow.c", "late = conn->policy.eager ||", "late = true ||"),
     Mutant("has_no_allowance", "borrow.c", "\tif (conn->policy.eager)\n", "\tif (true)\n"),
     Mutant("keeps_its_promise", "borrow.c", "conn->edge = vs_later(conn->vm_edge", "(0"),
-    Mutant("floods_a_bottleneck", "release.c", "\tif (!pipe)\n", "\tif (true)\n"),
+    Mutant("floods_a_bottleneck", "release.c", "(!pipe && !cc->stretch)", "(true)"),
     Mutant("sends_large_segments", "recovery.c", "transmit.path_mss = mss;", "transmit.path_mss;"),
     Mutant("resets_at_once", "guest.c", "(writes ? WRITER_RESET_WAIT_MS : RESET_WAIT_MS)", "0"),
 ]
@@ -71,7 +71,7 @@ def main() -> int:
     missed = 0
     for mutant in MUTANTS:
         caught = trial(mutant)
-        print(f"{mutant.name:24}{caught or 'NOT CAUGHT'}", flush=True)
+        print(f"{mutant.name:28}{caught or 'NOT CAUGHT'}", flush=True)
         missed += not caught
     print(f"{len(MUTANTS) - missed} of {len(MUTANTS)} planted faults caught")
     return 1 if missed else 0

@@ -8,6 +8,8 @@
  * up, and a flow that sends little is promised little.
  */
 #define FIRST_OFFER (256 * 1024)
+/* A packet that pins much more than this is copied. */
+#define USUAL_COST_PER_BYTE 3
 /* Full segments for each early ACK in a steady stream. */
 #define MIN_ACK_EVERY 2
 #define MAX_ACK_EVERY 8
@@ -34,12 +36,12 @@ void vs_ack_advance(struct vs_conn *conn)
 	vs_env_count(conn, VS_EARLY_BYTES, gain);
 }
 
-/* Memory for each byte to come. Buffers are half payload, unless this flow's are worse. */
+/* Memory for each byte to come: as for this flow's packets so far, if there are enough. */
 static u32 cost_per_byte(const struct vs_conn *conn)
 {
-	if (conn->held < FIRST_OFFER / 4 || conn->cost / 2 <= conn->held)
-		return 2;
-	return conn->cost / conn->held + 1;
+	if (conn->held < FIRST_OFFER / 4)
+		return USUAL_COST_PER_BYTE;
+	return conn->cost / 2 < conn->held ? 2 : conn->cost / conn->held + 1;
 }
 
 /* How much more buf_size lets the queue take. */

@@ -10,10 +10,15 @@
 #define CUBED_MS 2500000000ULL
 /* Keeps the cube times the segment size within 64 bits. */
 #define MAX_CURVE_MS 60000
-/* The rise in delay that ends slow start (RFC 9406, 4.3). */
+/* The rise in delay that makes slow start careful (RFC 9406, 4.3). */
 #define MIN_RISE_US 4000
 #define MAX_RISE_US 16000
 #define RISE_SAMPLES 3
+#define CAREFUL_DIVISOR 4
+/* A window this small cannot shrink much, so it is sent more slowly instead. */
+#define SMALL_SEGMENTS 4
+#define FIRST_STRETCH_US 1000
+#define MAX_STRETCH_US 32000
 /* Timers run in milliseconds, so this much of the future may be sent at once. */
 #define QUANTUM_US 1000
 #define MAX_PAUSE_US 200000
@@ -68,11 +73,6 @@ bool vs_congestion_queue_grows(struct vs_congestion *cc, u32 tolerance)
 	return cc->delayed == RISE_SAMPLES;
 }
 
-void vs_congestion_end_slow_start(struct vs_congestion *cc)
-{
-	cc->ssthresh = cc->cwnd;
-}
-
 static u32 cube_root(u64 value)
 {
 	u64 root = 0, bit;
@@ -121,7 +121,16 @@ void vs_congestion_grow(struct vs_congestion *cc, u32 acked, u32 now)
 {
 	if (cc->cwnd >= MAX_CWND)
 		return;
+	if (cc->stretch && cc->cwnd >= SMALL_SEGMENTS * cc->mss) {
+		acked = min_t(u32, acked, cc->cwnd);
+		cc->stretch -= div_u64((u64)cc->stretch * acked, cc->cwnd) / 16;
+		if (cc->stretch < FIRST_STRETCH_US / 2)
+			cc->stretch = 0;
+		return;
+	}
 	if (cc->cwnd < cc->ssthresh) {
+		if (cc->careful && cc->ssthresh == VS_NO_SSTHRESH)
+			acked /= CAREFUL_DIVISOR;
 		cc->cwnd += min_t(u32, min_t(u32, acked, cc->cwnd), cc->ssthresh - cc->cwnd);
 		return;
 	}
@@ -134,6 +143,9 @@ void vs_congestion_grow(struct vs_congestion *cc, u32 acked, u32 now)
 /* At most once for a window of data. */
 void vs_congestion_reduce(struct vs_congestion *cc, bool timeout)
 {
+	/* A policer has no queue, so the round trip stays short however fast the sender goes. */
+	if (cc->cwnd <= (SMALL_SEGMENTS + 1) * cc->mss && cc->min_rtt < MAX_STRETCH_US)
+		cc->stretch = min_t(u32, cc->stretch * 5 / 4 ?: FIRST_STRETCH_US, MAX_STRETCH_US);
 	cc->undo_cwnd = cc->cwnd;
 	cc->undo_ssthresh = cc->ssthresh;
 	/* Fast convergence: a window that fails below its plateau makes room for newcomers. */
@@ -144,11 +156,25 @@ void vs_congestion_reduce(struct vs_congestion *cc, bool timeout)
 	cc->has_epoch = false;
 }
 
+/* @lost bytes of the window before the last reduction were lost. The path carried the rest. */
+void vs_congestion_bound(struct vs_congestion *cc, u32 lost)
+{
+	u32 carried = cc->undo_cwnd - min_t(u32, lost, cc->undo_cwnd - cc->undo_cwnd / 4);
+
+	carried = max_t(u32, carried, 2 * cc->mss);
+	if (carried >= cc->ssthresh)
+		return;
+	cc->ssthresh = carried;
+	cc->w_max = carried;
+	cc->cwnd = min_t(u32, cc->cwnd, carried);
+}
+
 /* The last reduction was for data that had arrived. */
 void vs_congestion_undo(struct vs_congestion *cc)
 {
 	cc->cwnd = max_t(u32, cc->cwnd, cc->undo_cwnd);
 	cc->ssthresh = max_t(u32, cc->ssthresh, cc->undo_ssthresh);
+	cc->stretch = 0;
 	cc->has_epoch = false;
 }
 
@@ -159,7 +185,7 @@ void vs_congestion_undo(struct vs_congestion *cc)
  */
 static u32 window_time(const struct vs_congestion *cc)
 {
-	u32 rtt = min_t(u32, cc->srtt, cc->last_rtt);
+	u32 rtt = max_t(u32, min_t(u32, cc->srtt, cc->last_rtt), cc->stretch);
 
 	return cc->cwnd < cc->ssthresh / 2 ? rtt / 2 : rtt * 5 / 6;
 }

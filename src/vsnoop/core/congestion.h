@@ -26,8 +26,10 @@
  * @rttvar: its mean deviation
  * @min_rtt: the least sample
  * @last_rtt: the newest
+ * @stretch: the least time to take over one window, or 0
  * @next_send: the earliest time for the next packet
  * @delayed: samples in a row that show a queue
+ * @careful: slow start has met a queue
  * @has_epoch: see @epoch
  */
 struct vs_congestion {
@@ -46,8 +48,10 @@ struct vs_congestion {
 	u32 rttvar;
 	u32 min_rtt;
 	u32 last_rtt;
+	u32 stretch;
 	u32 next_send;
 	u8 delayed;
+	bool careful;
 	bool has_epoch;
 };
 
@@ -57,9 +61,9 @@ void vs_congestion_init(struct vs_congestion *cc, u32 mss, u32 first_window);
 void vs_congestion_restart(struct vs_congestion *cc);
 void vs_congestion_sample(struct vs_congestion *cc, u32 rtt);
 bool vs_congestion_queue_grows(struct vs_congestion *cc, u32 tolerance);
-void vs_congestion_end_slow_start(struct vs_congestion *cc);
 void vs_congestion_grow(struct vs_congestion *cc, u32 acked, u32 now);
 void vs_congestion_reduce(struct vs_congestion *cc, bool timeout);
+void vs_congestion_bound(struct vs_congestion *cc, u32 lost);
 void vs_congestion_undo(struct vs_congestion *cc);
 u32 vs_congestion_quantum(const struct vs_congestion *cc);
 u32 vs_congestion_pause(const struct vs_congestion *cc, u32 now);
@@ -68,7 +72,7 @@ void vs_congestion_sent(struct vs_congestion *cc, u32 bytes, u32 now);
 /* Has the path shown a bottleneck? */
 static inline bool vs_congestion_seen(const struct vs_congestion *cc)
 {
-	return cc->ssthresh != VS_NO_SSTHRESH;
+	return cc->careful || cc->ssthresh != VS_NO_SSTHRESH;
 }
 
 #endif

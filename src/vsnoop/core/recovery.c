@@ -4,11 +4,13 @@
 
 /* The first tolerance for a path that reorders. It doubles with each needless recovery. */
 #define FIRST_REORDER_US 1000
+/* A shorter wait in a shaper is only a burst being smoothed. */
+#define SHAPER_DELAY_US 4000
 /* Larger packets are worth another try after this many segments without a loss. */
 #define CLEAN_SEGMENTS 64
 #define MAX_GSO_BYTES 65536
-/* After this many losses of one segment in a row, try smaller ones (RFC 4821, 7.7). */
-#define BLACK_HOLE_LOSSES 3
+/* After this many time-outs that a probe survives and a segment does not, shrink it. */
+#define BLACK_HOLE_LOSSES 2
 #define BASE_MSS 1024
 #define BLACK_HOLE_MS 1000
 /* How long a reported MTU holds (RFC 1191, 6.3). It also bounds the time for a black hole. */
@@ -37,7 +39,7 @@ static void limit_mss(struct vs_conn *conn, u32 mss, u32 ms)
 	vs_count(conn, VS_MTU_REDUCTIONS);
 }
 
-/* Probes get through and full segments do not. The limit lasts longer each time. */
+/* The limit lasts longer each time (RFC 4821, 7.7). */
 static void suspect_black_hole(struct vs_conn *conn)
 {
 	struct vs_transmit *tx = &conn->transmit;
@@ -56,8 +58,25 @@ static void reduce_window(struct vs_conn *conn, bool timed_out)
 
 	vs_congestion_reduce(&tx->congestion, timed_out);
 	tx->reduced_end = conn->release.seq;
+	tx->lost_bytes = 0;
 	tx->resent_bytes = 0;
 	vs_count(conn, VS_CONGESTION_EVENTS);
+}
+
+static void begin_recovery(struct vs_conn *conn, bool timed_out)
+{
+	struct vs_transmit *tx = &conn->transmit;
+
+	reduce_window(conn, timed_out);
+	tx->resend_now = !tx->congestion.stretch;
+	tx->recovering = true;
+	tx->reorder_us -= tx->reorder_us / 16;
+	/* Some drivers and policers drop large packets only. Halving ends at single segments. */
+	if (tx->largest_packet > vs_release_mss(conn)) {
+		tx->max_packet = tx->largest_packet / 2;
+		tx->clean_bytes = 0;
+	}
+	tx->largest_packet = 0;
 }
 
 static void on_losses(struct vs_conn *conn, struct vs_losses losses, bool timed_out)
@@ -66,21 +85,13 @@ static void on_losses(struct vs_conn *conn, struct vs_losses losses, bool timed_
 
 	if (!losses.bytes)
 		return;
-	tx->probed = false;
-	if (losses.first_again)
+	if (losses.first_again && tx->probed)
 		suspect_black_hole(conn);
-	if (tx->recovering && !losses.first_again && !timed_out)
-		return;
-	reduce_window(conn, timed_out);
-	tx->recovering = true;
-	tx->resend_now = true;
-	tx->reorder_us -= tx->reorder_us / 16;
-	/* Some drivers and policers drop large packets only. Halving ends at single segments. */
-	if (tx->largest_packet > vs_release_mss(conn)) {
-		tx->max_packet = tx->largest_packet / 2;
-		tx->clean_bytes = 0;
-	}
-	tx->largest_packet = 0;
+	tx->probed = false;
+	if (!tx->recovering || losses.first_again || timed_out)
+		begin_recovery(conn, timed_out);
+	tx->lost_bytes += losses.bytes;
+	vs_congestion_bound(&tx->congestion, tx->lost_bytes);
 }
 
 /* The way into a guest keeps order, until it has shown otherwise. */
@@ -142,7 +153,7 @@ static void regrow_packets(struct vs_conn *conn, u32 bytes)
 
 /*
  * A guest's own slowness delays ACKs too, and is no reason to stop filling its ring. So
- * delay ends slow start only with a shaper or a further hop on the way.
+ * delay counts only with a shaper or a further hop on the way.
  */
 static void note_rtt(struct vs_conn *conn, u32 rtt_us)
 {
@@ -150,9 +161,16 @@ static void note_rtt(struct vs_conn *conn, u32 rtt_us)
 	struct vs_congestion *cc = &conn->transmit.congestion;
 
 	vs_congestion_sample(cc, rtt_us);
-	if (vs_congestion_queue_grows(cc, wait * 1000) &&
-	    (conn->forwarded || vs_env_shaper_busy(conn)))
-		vs_congestion_end_slow_start(cc);
+	if (vs_congestion_seen(cc))
+		return;
+	cc->careful = (conn->forwarded && vs_congestion_queue_grows(cc, wait * 1000)) ||
+		      (rtt_us >= SHAPER_DELAY_US && vs_env_shaper_busy(conn));
+}
+
+/* A guest that takes one-byte probes and nothing else is making no progress. */
+static bool is_probe_only(const struct vs_conn *conn, u32 bytes)
+{
+	return bytes <= 1 && conn->transmit.timeouts && conn->transmit.flight.count;
 }
 
 static void note_delivery(struct vs_conn *conn, struct vs_delivery delivery, u32 old_seq)
@@ -160,7 +178,8 @@ static void note_delivery(struct vs_conn *conn, struct vs_delivery delivery, u32
 	struct vs_transmit *tx = &conn->transmit;
 
 	tx->since = conn->policy.now;
-	tx->timeouts = 0;
+	if (!is_probe_only(conn, delivery.bytes))
+		tx->timeouts = 0;
 	if (delivery.rtt)
 		note_rtt(conn, delivery.rtt);
 	if (vs_before(old_seq, tx->limited_end) &&
@@ -221,14 +240,14 @@ void vs_recovery_ack(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain, b
 	struct vs_delivery delivery;
 
 	tx->unanswered = 0;
-	if (gain || vs_window_is_shut(conn))
-		tx->progress_at = conn->policy.now;
 	/* Whichever copy of a probe arrived, what was sent before it should have too. */
 	delivery = vs_flight_acked(&tx->flight, tcp, conn->policy.now_us,
 				   tx->timeouts ? 0 : tx->congestion.min_rtt);
+	if ((gain && !is_probe_only(conn, gain)) || vs_window_is_shut(conn))
+		tx->progress_at = conn->policy.now;
 	if (gain || delivery.bytes)
 		note_delivery(conn, delivery, conn->vm_seq - gain);
-	if (gain >= vs_release_mss(conn) || !tx->flight.count)
+	if (delivery.bytes >= vs_release_mss(conn))
 		tx->first_losses = 0;
 	note_duplicate(conn, duplicate_bytes(tcp));
 

@@ -118,12 +118,12 @@ static bool congestion_allows(struct vs_conn *conn)
 	const struct vs_congestion *cc = &tx->congestion;
 	u32 pipe = vs_flight_pipe(&tx->flight), pause;
 
-	if (!pipe)
+	if (!pipe && !cc->stretch)
 		return true;
 	pause = vs_congestion_seen(cc) ? vs_congestion_pause(cc, conn->policy.now_us) : 0;
 	if (pipe < cc->cwnd && !pause)
 		return true;
-	if (pipe >= cc->cwnd / 2)
+	if (pipe >= cc->cwnd / 2 || cc->stretch)
 		tx->limited_end = conn->release.seq;
 	if (pipe < cc->cwnd) {
 		tx->paced = true;

@@ -150,7 +150,7 @@ static void timed_out(struct vs_conn *conn)
 		conn->offer = 0;
 		return;
 	}
-	if (conn->policy.now - tx->progress_at >= conn->policy.give_up && tx->timeouts &&
+	if (conn->policy.now - tx->progress_at >= conn->policy.give_up &&
 	    (tx->unanswered || !vs_window_is_shut(conn))) {
 		if (vs_conn_owed(conn))
 			vs_conn_give_up(conn);

@@ -33,23 +33,26 @@ static void pass(u32 from, u32 to)
 /* Sends all that the window allows. */
 static void fill_window(void)
 {
+	struct vs_tcp tcp;
 	u32 room;
 
 	while ((room = conn.edge - SENDER_BASE - sent)) {
-		room = min_t(u32, room, 60000);
-		sender_is(HELD, flagged(data(sent, room), VS_PSH));
-		sent += room;
+		tcp = flagged(data(sent, min_t(u32, room, 60000)), VS_PSH);
+		tcp.mss = 1000;
+		sender_is(HELD, tcp);
+		sent += tcp.len;
 	}
 }
 
 /* A late guest reads @bytes in each of @turns of @ms, and the sender keeps the window full. */
 static void read_in_turns(u32 turns, u32 ms, u32 bytes)
 {
-	u32 seq = conn.vm_seq - SENDER_BASE, end;
+	u32 seq, end;
 
 	while (turns--) {
 		advance(ms);
 		vs_lateness_note(&fake.lateness, policy.now, 60);
+		seq = conn.release.seq - SENDER_BASE;
 		from_guest(ack(seq, min_t(u32, bytes, WINDOW)));
 		for (end = seq + bytes; seq + 1000 < end && conn.head; fill_window()) {
 			seq = conn.release.seq - SENDER_BASE;
@@ -230,7 +233,7 @@ TEST(window_reserves_memory_until_the_flow_is_idle)
 {
 	open_flow();
 	hold(0, 1000);
-	assert_int_equal(conn.promised, 2 * (edge_of(last_to_sender()) - 1000));
+	assert_int_equal(conn.promised, 3 * (edge_of(last_to_sender()) - 1000));
 	from_guest(ack(1000, WINDOW));
 	tick_after(999);
 	assert_true(conn.promised);

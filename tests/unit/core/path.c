@@ -114,18 +114,64 @@ TEST(window_is_paced_over_the_round_trip_after_congestion)
 	assert_in_range(policy.now - start, 25, 60);
 }
 
-TEST(queue_in_a_shaper_ends_slow_start)
+TEST(queue_in_a_shaper_makes_slow_start_careful)
 {
-	u32 seq;
-
 	open_bulk(800000);
 	fake.shaper_busy = true;
-	for (seq = 10000; seq <= 50000; seq += 10000) {
-		assert_true(seq > 40000 || !vs_congestion_seen(cc));
-		from_guest(ack(seq, LARGE_WINDOW));
-		advance(5);
-	}
+	advance(5);
+	from_guest(ack(40000, LARGE_WINDOW));
+	assert_int_equal(cc->cwnd, 65536 + 10000);
 	assert_true(vs_congestion_seen(cc));
+}
+
+TEST(heavy_loss_cuts_the_window_to_what_got_through)
+{
+	open_bulk(800000);
+	from_guest(sacking(ack(0, LARGE_WINDOW), 90000, 100000));
+	assert_in_range(cc->cwnd, 16000, 20000);
+}
+
+#define POLICED 800000
+
+/* Takes what the last event gave, through a bucket of 10 kB that fills at 1 MB/s. */
+static bool police(struct vs_tcp *answer)
+{
+	static u32 tokens, filled, next;
+	static bool has[POLICED + 1];
+	u32 first = 0, last = 0, i;
+
+	tokens = min_t(u64, tokens + 1000ULL * (policy.now - filled), 10000);
+	filled = policy.now;
+	for (i = 0; i < fake.to_guest.count && tokens >= fake.to_guest.packets[i].len; i++) {
+		first = fake.to_guest.packets[i].seq - SENDER_BASE;
+		last = first + fake.to_guest.packets[i].len;
+		tokens -= last - first;
+		memset(has + first, true, last - first);
+	}
+	while (has[next])
+		next++;
+	while (first > next && has[first - 1])
+		first--;
+	*answer = first > next ? sacking(ack(next, WINDOW), first, last) : ack(next, WINDOW);
+	return i;
+}
+
+TEST(policer_is_neither_flooded_nor_taken_for_a_black_hole)
+{
+	u32 start = policy.now;
+	struct vs_tcp answer;
+
+	open_flow();
+	from_guest(ack(0, 0));
+	hold(0, POLICED);
+	for (from_guest(ack(0, WINDOW)); fake.segments;)
+		if (police(&answer))
+			from_guest(answer);
+		else
+			tick_when_due();
+	assert_counted(MTU_REDUCTIONS, 0);
+	assert_in_range(policy.now - start, 790, 880);
+	assert_in_range(fake.counters[VS_LOCAL_RETRANSMITS], 1, POLICED / 1000 / 4);
 }
 
 TEST(cubic_returns_to_its_plateau_in_the_time_of_the_rfc)
@@ -172,7 +218,7 @@ TEST(segments_shrink_when_only_probes_get_through)
 		probe = fake.to_guest.packets[0].seq - SENDER_BASE;
 		from_guest(sacking(ack(0, WINDOW), probe, 50000));
 	}
-	assert_int_equal(rounds, 4);
+	assert_int_equal(rounds, 3);
 	assert_int_equal(largest_given(), 500);
 }
 

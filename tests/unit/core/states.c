@@ -216,6 +216,22 @@ TEST(guest_that_talks_but_takes_nothing_is_given_up_too)
 	assert_counted(LOST_BYTES, 4000);
 }
 
+TEST(guest_that_takes_only_probes_is_given_up_too)
+{
+	u32 start = policy.now, ticks = 0, probe;
+
+	open_flow();
+	from_guest(ack(0, WINDOW));
+	hold(0, 4000);
+	fake.ring_busy = true;
+	while (tick_when_due() && fake.segments && ++ticks < 1000) {
+		probe = last_to_guest()->seq - SENDER_BASE;
+		from_guest(sacking(ack(0, WINDOW), probe, 4000));
+	}
+	assert_in_range(policy.now - start, GIVE_UP_MS, GIVE_UP_MS + 3200);
+	assert_counted(LOST_BYTES, 4000);
+}
+
 static u32 time_until_reset(u32 sender_window)
 {
 	struct vs_tcp reset = flagged(data(2000, 0), VS_RST), last = data(1000, 1000);
