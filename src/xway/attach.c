@@ -94,6 +94,27 @@ static int on_accept(struct kprobe *probe, struct pt_regs *regs)
 	return 0;
 }
 
+static int on_zcrx(struct kprobe *probe, struct pt_regs *regs)
+{
+	struct socket *sock = (void *)regs_get_kernel_argument(regs, 2);
+
+	if (READ_ONCE(sock->ops)->owner != THIS_MODULE || xway_sock_is_all_tcp(xway_sk(sock->sk)))
+		return 0;
+	instruction_pointer_set(regs, (unsigned long)xway_zcrx_recv);
+	return 1;
+}
+
+/* A probe without this may be optimised, and then cannot redirect the call. */
+static void after_zcrx(struct kprobe *probe, struct pt_regs *regs, unsigned long flags)
+{
+}
+
+static struct kprobe zcrx_probe = {
+	.symbol_name = "io_zcrx_recv",
+	.pre_handler = on_zcrx,
+	.post_handler = after_zcrx,
+};
+
 static struct kprobe connect_probe = { .symbol_name = "tcp_connect", .pre_handler = on_connect };
 /* The first needs security modules and ftrace. The second may be inlined, or not exist yet. */
 static struct kprobe accept_probes[] = {
@@ -129,17 +150,36 @@ static int __init plant(struct kprobe *probe)
 	return err;
 }
 
+static void remove_zcrx_probe(void)
+{
+	if (IS_ENABLED(CONFIG_IO_URING_ZCRX))
+		unregister_kprobe(&zcrx_probe);
+}
+
 int __init xway_attach_init(void)
 {
-	int err = learn(&families[0], AF_INET) ?: learn(&families[1], AF_INET6);
+	int err;
 
-	err = err ?: plant(&connect_probe);
+	/* A probe runs with preemption off, and attach() allocates and takes a spinlock. */
+	if (IS_ENABLED(CONFIG_PREEMPT_RT)) {
+		pr_err("cannot run on a PREEMPT_RT kernel\n");
+		return -EOPNOTSUPP;
+	}
+	err = learn(&families[0], AF_INET) ?: learn(&families[1], AF_INET6);
+	if (!err && IS_ENABLED(CONFIG_IO_URING_ZCRX))
+		err = plant(&zcrx_probe);
 	if (err)
 		return err;
+	err = plant(&connect_probe);
+	if (err)
+		goto remove_zcrx;
 	if (plant(accept_probe))
 		err = plant(++accept_probe);
-	if (err)
-		unregister_kprobe(&connect_probe);
+	if (!err)
+		return 0;
+	unregister_kprobe(&connect_probe);
+remove_zcrx:
+	remove_zcrx_probe();
 	return err;
 }
 
@@ -147,4 +187,5 @@ void xway_attach_exit(void)
 {
 	unregister_kprobe(accept_probe);
 	unregister_kprobe(&connect_probe);
+	remove_zcrx_probe();
 }

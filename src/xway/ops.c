@@ -81,6 +81,22 @@ static int xway_getsockopt(struct socket *sock, int level, int name, char __user
 	return xs->tcp->getsockopt(sock, level, name, value, length);
 }
 
+/*
+ * Runs in the place of io_zcrx_recv(), which reads TCP's queue and would skip what the ring
+ * holds. Woken, io_uring tries again, and then finds a socket that has only TCP.
+ */
+int xway_zcrx_recv(void *request, void *queue, struct socket *sock)
+{
+	struct xway_sock *xs = xway_sk(sock->sk);
+
+	if (leave_channel(xs, XWAY_UNSUPPORTED))
+		return -EBUSY;
+	if (READ_ONCE(xs->state) == XWAY_BROKEN)
+		return -ECONNRESET;
+	sock->sk->sk_data_ready(sock->sk);
+	return -EAGAIN;
+}
+
 /* A socket that is used for a second connection has only TCP, and nothing of the first. */
 static int xway_connect(struct socket *sock, connect_address *address, int length, int flags)
 {

@@ -235,11 +235,6 @@ static bool is_over(struct xway_sock *xs, const struct reading *reading, long ti
 	return *err;
 }
 
-static bool is_all_tcp(const struct xway_sock *xs)
-{
-	return READ_ONCE(xs->state) == XWAY_PLAIN && !xway_ring_used(&xs->rx);
-}
-
 /* Returns -EREMOTE if the call is one for TCP alone. */
 static int receive_locked(struct xway_sock *xs, struct reading *reading, int flags)
 {
@@ -250,7 +245,7 @@ static int receive_locked(struct xway_sock *xs, struct reading *reading, int fla
 	for (;;) {
 		struct readable readable = survey(xs);
 
-		if (!reading->copied && is_all_tcp(xs))
+		if (!reading->copied && xway_sock_is_all_tcp(xs))
 			return -EREMOTE;
 		take(xs, reading, readable);
 		if (reading->copied >= target || (!reading->length && sum_of(readable)))

@@ -89,6 +89,11 @@ static inline bool xway_sock_is_ordinary(const struct sock *sk)
 	return !sk->sk_kern_sock && !READ_ONCE(sk->sk_user_data) && !tcp_sk(sk)->repair;
 }
 
+static inline bool xway_sock_is_all_tcp(const struct xway_sock *xs)
+{
+	return READ_ONCE(xs->state) == XWAY_PLAIN && !xway_ring_used(&xs->rx);
+}
+
 struct xway_sock *xway_sock_create(struct sock *sk, const struct xway_tuple *tuple, bool server);
 void xway_sock_destroy(struct xway_sock *xs);
 struct xway_sock *xway_sock_find(const struct xway_tuple *tuple, bool server);
