@@ -40,9 +40,6 @@
 #ifndef HAVE_HRTIMER_SETUP
 #define hrtimer_setup(timer, callback, clock, mode) \
 	(hrtimer_init(timer, clock, mode), (void)((timer)->function = (callback)))
-#else
-/* For a caller that sets the timer's function itself. Linux 6.15 removed this. */
-#define hrtimer_init(timer, clock, mode) hrtimer_setup(timer, hrtimer_dummy_timeout, clock, mode)
 #endif
 
 #ifndef HAVE_TIMER_DELETE
