@@ -3,7 +3,7 @@
 # Guests of Xen, named g1 and up.
 
 start_hypervisor() {
-	local tools=("$LAB_XEN"/usr/lib/xen-*) dom0_cpu=0
+	local tools=("$LAB_XEN"/usr/lib/xen-*) vcpu
 
 	ln -sfn "${tools[0]}" "/usr/lib/${tools[0]##*/}"
 	ln -sf "${tools[0]}"/bin/{xl,xenstored,xenconsoled,xen-init-dom0,xentop} \
@@ -18,13 +18,18 @@ start_hypervisor() {
 	xenstored --pid-file /run/xenstored.pid
 	xen-init-dom0 > /dev/null
 	xenconsoled --log=guest --log-dir="$LAB_OUT"
-	[ "$LAB_DOM0" = own ] || dom0_cpu=$GUEST_CPU
 	# The instruction clock leaps while a file is fetched, past xl's time-out for its script.
 	cat "$LAB_INSIDE/xen-vif" /bin/sh /usr/sbin/xenstore-{read,write} > /dev/null
 	xenstore-write /lab up
 	xenstore-read /lab > /dev/null
 	"$LAB_INSIDE/xen-vif" offline
-	xl vcpu-pin 0 all "$dom0_cpu"
+	if [ "$LAB_DOM0" = shared ]; then
+		xl vcpu-pin 0 all "$GUEST_CPU"
+		return
+	fi
+	for ((vcpu = 0; vcpu < LAB_DOM0_CPUS; vcpu++)); do
+		xl vcpu-pin 0 $vcpu $vcpu
+	done
 }
 
 # xl reports its progress as errors, so its messages are shown only if it fails.

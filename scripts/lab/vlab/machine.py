@@ -13,8 +13,8 @@ from . import build, cache, initramfs, kernel, qemu, verdict
 from .host import BUILD, LAB, ROOT, LabError
 
 PASSED_OPTIONS = (
-    "hypervisor kernel cpus clock dom0 guests guest_type vhost guest_cpus guest_memory "
-    "load rate rtt"
+    "hypervisor kernel cpus clock dom0 dom0_cpus guests guest_type vhost guest_cpus "
+    "guest_memory load rate rtt"
 )
 
 

@@ -37,11 +37,12 @@ def add_machine(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("machine").add_argument
     add("-H", "--hypervisor", choices=["none", "xen", "kvm"], default="none")
     add("-k", "--kernel", type=kernel_name, default="6.1", help=kernel.NAME_MEANS)
-    add("--cpus", type=integer(1, 64), help="default: 2 with a hypervisor, else 1")
+    add("--cpus", type=integer(1, 64), help="default: the host's, and one for guests")
     add("--memory", type=integer(256, 1 << 20), default=2048, metavar="MB", help="the host's own")
     add("--clock", choices=["real", "instruction"], default="real")
     add("--scheduler", choices=["credit", "credit2"], default="credit", help="Xen's")
     add("--dom0", choices=["own", "shared"], default="own", help="core; shared is the guests'")
+    add("--dom0-cpus", type=integer(1, 8), default=1, metavar="N", help="vCPUs of Xen's dom0")
     add("--append", default="", metavar="TEXT", help="more for the host kernel's command line")
 
 
@@ -100,7 +101,7 @@ def complete(options: argparse.Namespace, parser: argparse.ArgumentParser) -> No
     if options.command[:1] == ["--"]:
         del options.command[0]
     if options.cpus is None:
-        options.cpus = 2 if virtual else 1
+        options.cpus = options.dom0_cpus + virtual
     if options.guests is None:
         options.guests = int(virtual)
     if options.timeout is None:
@@ -109,5 +110,9 @@ def complete(options: argparse.Namespace, parser: argparse.ArgumentParser) -> No
         parser.error("a command is needed")
     if virtual and options.kernel == "debug":
         parser.error("the debug kernel has neither Xen nor KVM")
+    if options.dom0_cpus > 1 and options.hypervisor != "xen":
+        parser.error("--dom0-cpus needs -H xen; other hosts have all of --cpus")
+    if options.dom0_cpus > options.cpus:
+        parser.error(f"--dom0-cpus {options.dom0_cpus} needs as many --cpus")
     if not virtual and not options.guests and (options.rate or options.rtt or options.load):
         parser.error("--rate, --rtt and --load need --guests")

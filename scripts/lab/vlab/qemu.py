@@ -1,11 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0
 """QEMU's command line. It always emulates, so that a run is the same on every machine."""
 
+import re
+import shlex
 from argparse import Namespace
 from pathlib import Path
 
 from . import cache
+from .archive import suites
+from .host import run
 
+PROGRAM = "qemu-system-x86_64"
+# Before this, a CPU's thread can go on running code that another has rewritten, and Linux crashes.
+SAFE_IN_PARALLEL = (8, 1)
 CPU = "qemu64,+ssse3,+sse4.1,+sse4.2,+popcnt,+rdrand,+svm,+npt"
 ACCELERATOR = {
     "real": ["-accel", "tcg,thread=multi"],
@@ -18,14 +25,32 @@ LINUX_ARGUMENTS = (
     "loglevel=5 oops=panic panic=-1 mitigations=off no_timer_check tsc=reliable "
     "cryptomgr.notests init_on_alloc=0 audit=0 norandmaps"
 )
-XEN_ARGUMENTS = (
-    "console=com1 loglvl=warning bootscrub=no smap=0 smep=0 xpti=0 spec-ctrl=no dom0_max_vcpus=1"
-)
+XEN_ARGUMENTS = "console=com1 loglvl=warning bootscrub=no smap=0 smep=0 xpti=0 spec-ctrl=no"
 # A PV dom0 must translate addresses for DMA, which virtio does only behind this flag.
 VIRTIO = "disable-legacy=on,iommu_platform=on"
 HYPERVISOR_MEMORY_MB = 256
 # Room for guests that the command starts, and for the second copy of one that migrates.
 SPARE_GUESTS = 4
+
+
+def unpack_backport(tree: Path) -> None:
+    """The machine's own QEMU has brought most of the libraries, and the network cards' ROMs."""
+    with suites("bookworm", "bookworm-backports", beside_installed=True) as archive:
+        archive.unpack(tree, *archive.with_needs("-t", "bookworm-backports", "qemu-system-x86"))
+    libraries = tree / "usr/lib/x86_64-linux-gnu"
+    argv = ["env", f"LD_LIBRARY_PATH={libraries}", f"QEMU_MODULE_DIR={libraries}/qemu"]
+    argv += [f"{tree}/usr/bin/{PROGRAM}", "-L", f"{tree}/usr/share/qemu"]
+    argv += ["-L", f"{tree}/usr/share/seabios"]
+    (tree / PROGRAM).write_text(f'#!/bin/sh\nexec {shlex.join(argv)} "$@"\n')
+    (tree / PROGRAM).chmod(0o755)
+
+
+def program(parallel: bool = True) -> str:
+    """Returns the machine's QEMU, unless that is too old for CPUs that each have a thread."""
+    version = re.findall(r"\d+", run(PROGRAM, "--version").decode())
+    if not parallel or tuple(map(int, version[:2])) >= SAFE_IN_PARALLEL:
+        return PROGRAM
+    return str(cache.entry("qemu", unpack_backport) / PROGRAM)
 
 
 def escape(path: Path) -> str:
@@ -42,10 +67,10 @@ def boot(options: Namespace, image: Path) -> list[str]:
     linux = f"{LINUX_ARGUMENTS} {options.append}"
     if options.hypervisor != "xen":
         return ["-kernel", str(image), "-initrd", "host.cpio", "-append", f"console=ttyS0 {linux}"]
-    memory = f"dom0_mem={options.memory}M,max:{options.memory}M"
+    dom0 = f"dom0_mem={options.memory}M,max:{options.memory}M dom0_max_vcpus={options.dom0_cpus}"
     return [
         *("-kernel", str(cache.xen() / "xen.elf")),
-        *("-append", f"{XEN_ARGUMENTS} {memory} sched={options.scheduler}"),
+        *("-append", f"{XEN_ARGUMENTS} {dom0} sched={options.scheduler}"),
         *("-initrd", f"vmlinux console=hvc0 {linux.replace(',', ',,')},host.cpio"),
     ]
 
@@ -66,7 +91,8 @@ def command(options: Namespace, image: Path, out: Path, descriptors: dict[str, i
     if options.hypervisor != "none":
         memory += (options.guests + SPARE_GUESTS) * options.guest_memory + HYPERVISOR_MEMORY_MB
     return [
-        *("qemu-system-x86_64", "-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
+        program(parallel=options.cpus > 1 and options.clock == "real"),
+        *("-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
         *("-machine", "q35,sata=off,smbus=off", *ACCELERATOR[options.clock]),
         *("-cpu", CPU, "-smp", str(options.cpus), "-m", str(memory)),
         *("-chardev", f"file,id=log,path={escape(out)}/console.log", "-serial", "chardev:log"),

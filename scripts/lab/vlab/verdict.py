@@ -8,10 +8,11 @@ from .host import LabError
 
 FAULT = re.compile(
     r"WARNING: (?:CPU|possible|suspicious|inconsistent|bad |held |lock |nested |kernel|.*-safe)"
-    r"|\[ cut here \]|\bBUG[: ]|\bOops\b|Kernel panic|Call Trace:|general protection fault"
-    r"|UBSAN:|KASAN:|KFENCE:|ODEBUG:|refcount_t:|ref_tracker:|suspected memory leak"
-    r"|blocked for more than|detected (?:expedited )?stall|unregister_netdevice: waiting"
-    r"|Dead loop on|\(XEN\).*(?:Panic on CPU|Xen WARN|Xen BUG|domain_crash|crashed)"
+    r"|WARNING: .*, CPU#|\[ cut here \]|\bBUG[: ]|\bOops\b|Kernel panic|Call Trace:"
+    r"|general protection fault|UBSAN:|KASAN:|KFENCE:|ODEBUG:|refcount_t:|ref_tracker:"
+    r"|suspected memory leak|blocked for more than|detected (?:expedited )?stall"
+    r"|unregister_netdevice: waiting|Dead loop on"
+    r"|\(XEN\).*(?:Panic on CPU|Xen WARN|Xen BUG|domain_crash|crashed)"
 )
 # The stack of an allocation that a test made fail is no fault; a fault has a headline of its own.
 INJECTED = re.compile(
