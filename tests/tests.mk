@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-# The targets that need no more than a Debian 12 machine. docs/lab.md describes them.
+# The targets that need no more than a Debian 12 or 13 machine. docs/lab.md describes them.
 
 HYPERVISOR ?= xen
 # KVM guests do not boot on the instruction clock.
@@ -16,7 +16,11 @@ demo:
 
 test:
 	@scripts/setup test
-	@tests/run $(KERNEL:%=--kernel %) $(SUITE:%=--suite %) -- "$$T"
+	@tests/run $(KERNEL:%=--kernel %) $(CPUS:%=--cpus %) $(SUITE:%=--suite %) -- "$$T"
+
+check:
+	@scripts/setup test
+	@tests/run --quick
 
 test-debug:
 	@scripts/setup debug
@@ -40,7 +44,7 @@ lint:
 	@scripts/setup lint
 	@scripts/lint
 
-.PHONY: demo test test-debug test-packages test-xway lint
+.PHONY: demo test check test-debug test-packages test-xway lint
 
 -include tests/unit/unit.mk
 -include tests/bench/bench.mk
