@@ -88,19 +88,20 @@ static void resume(struct timer_list *timer)
 {
 	struct postponement *wait = timer_container_of(wait, timer, timer);
 	struct sock *sk = sock_of_retransmit_timer(wait->expired);
+	/* TCP may have set its timer again, with a new reference. */
+	bool outdated = READ_ONCE(wait->expired->expires) != wait->due;
 
-	if (READ_ONCE(wait->expired->expires) != wait->due) {
-		/* TCP has set its timer again, with a new reference. */
-		sock_put(sk);
-	} else if (!suspects_loss(sk)) {
-		fire(wait->expired);
-	} else if (awaits_reader(sk, jiffies - wait->due)) {
-		mod_timer(timer, jiffies);
-		return;
-	} else {
+	if (!outdated && suspects_loss(sk)) {
+		if (awaits_reader(sk, jiffies - wait->due)) {
+			mod_timer(timer, jiffies);
+			return;
+		}
 		pvtcp_count(PVTCP_FIRED_ANYWAY, 1);
-		fire(wait->expired);
 	}
+	if (outdated)
+		sock_put(sk);
+	else
+		fire(wait->expired);
 	kfree(wait);
 	atomic_dec(&postponements);
 }
