@@ -18,6 +18,7 @@ unsigned int vs_search_count __read_mostly;
 static DEFINE_SPINLOCK(lock);
 static DEFINE_HASHTABLE(table, 12);
 static LIST_HEAD(queue);
+static unsigned long last_run;
 
 static void look_at_queue(struct work_struct *work);
 static DECLARE_DELAYED_WORK(worker, look_at_queue);
@@ -43,7 +44,8 @@ static void enqueue(struct vs_flow *flow)
 void vs_search_look(struct vs_flow *flow)
 {
 	enqueue(flow);
-	mod_delayed_work(system_long_wq, &worker, 0);
+	/* At most once a tick, since guests can cause this and the worker takes RTNL. */
+	mod_delayed_work(system_long_wq, &worker, READ_ONCE(last_run) == jiffies);
 }
 
 /* Adds a locked flow to the table. */
@@ -208,6 +210,7 @@ static void look_at_queue(struct work_struct *work)
 	LIST_HEAD(batch);
 
 	rtnl_lock();
+	WRITE_ONCE(last_run, jiffies);
 	spin_lock_bh(&lock);
 	list_splice_init(&queue, &batch);
 	spin_unlock_bh(&lock);

@@ -12,6 +12,8 @@
 /* Silence before a probe. The ACK for a single segment is commonly delayed, and gains little. */
 #define SILENCE_MS 3
 #define SINGLE_SEGMENT_SILENCE_MS 50
+/* The round trip behind a guest that forwards, until it is measured. */
+#define UNKNOWN_BEYOND_MS 100
 #define FIRST_ALLOWANCE (2 * 1024 * 1024)
 #define MIN_ALLOWANCE (32 * 1024)
 /* Data that waits longer has met a slow reader or a bottleneck, not a scheduler. */
@@ -28,17 +30,21 @@ void vs_borrow_init(struct vs_conn *conn)
 	conn->borrow = (struct vs_borrow){
 		.allowance = FIRST_ALLOWANCE,
 		.probe_end = conn->vm_seq,
+		.beyond_ms = conn->forwarded ? UNKNOWN_BEYOND_MS : 0,
 		.read_seq = conn->vm_seq,
 		.shut_at = conn->policy.now - IDLE_MS,
 	};
 }
 
+static u32 patience(const struct vs_conn *conn)
+{
+	return vs_lateness_patience(vs_env_lateness(conn), conn->policy.now) +
+	       2 * conn->borrow.beyond_ms;
+}
+
 static bool probe_is_overdue(const struct vs_conn *conn)
 {
-	u32 now = conn->policy.now;
-
-	return conn->borrow.asked &&
-	       now - conn->borrow.asked_at >= vs_lateness_patience(vs_env_lateness(conn), now);
+	return conn->borrow.asked && conn->policy.now - conn->borrow.asked_at >= patience(conn);
 }
 
 /* A guest that has just kept its window shut gets no new first allowance. */
@@ -52,7 +58,7 @@ static void renew_allowance(struct vs_conn *conn)
 }
 
 /* From now on the host delivers what it holds. The originals are in flight. */
-void vs_borrow_take_over(struct vs_conn *conn)
+static void take_over(struct vs_conn *conn)
 {
 	struct vs_transmit *tx = &conn->transmit;
 
@@ -68,6 +74,7 @@ void vs_borrow_take_over(struct vs_conn *conn)
 	tx->congestion.cwnd = max_t(u32, tx->congestion.cwnd, vs_flight_pipe(&tx->flight));
 	tx->limited_end = conn->release.seq;
 	tx->since = conn->policy.now;
+	tx->sent_at = conn->policy.now;
 }
 
 /* Can the sender be left to the guest's own ACKs and window without a loss? */
@@ -82,6 +89,7 @@ static bool may_step_aside(const struct vs_conn *conn)
 void vs_borrow_update(struct vs_conn *conn)
 {
 	struct vs_borrow *borrow = &conn->borrow;
+	bool was_late = borrow->late && borrow->active;
 
 	if (!vs_serves(conn)) {
 		borrow->active = false;
@@ -92,13 +100,21 @@ void vs_borrow_update(struct vs_conn *conn)
 	}
 	borrow->late = conn->policy.eager || probe_is_overdue(conn) ||
 		       vs_lateness_is_late(vs_env_lateness(conn), conn->policy.now);
-	if (borrow->late && !borrow->active) {
+	if (borrow->late && !was_late) {
 		borrow->active = true;
 		renew_allowance(conn);
-		vs_borrow_take_over(conn);
+		take_over(conn);
 	} else if (!borrow->late && borrow->active && may_step_aside(conn)) {
 		borrow->active = false;
 	}
+}
+
+/* The guest is prompt, but the sender is using a larger window that it was shown earlier. */
+void vs_borrow_honour_window(struct vs_conn *conn)
+{
+	conn->borrow.active = true;
+	conn->borrow.allowance = 0;
+	take_over(conn);
 }
 
 /* Is the debt to be run down? */
@@ -177,14 +193,24 @@ static void adjust_allowance(struct vs_conn *conn, u32 gain)
 /* Only an ACK for data from before the probe shows a wait. Any other shows a loss. */
 static void note_answer(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain)
 {
-	u32 wait = conn->policy.now - conn->borrow.asked_at;
 	bool has_gap = tcp->nr_sacks && vs_after(tcp->sack[0].start, tcp->ack);
 
 	conn->borrow.asked = false;
-	if (wait < VS_MIN_WAIT_MS || !gain || has_gap || conn->diverted)
+	if (gain && !has_gap && !conn->diverted)
+		conn->borrow.silence = conn->policy.now - conn->borrow.asked_at;
+}
+
+/* A silence is a wait as far as the path behind the guest does not explain it. */
+static void note_wait(struct vs_conn *conn)
+{
+	struct vs_borrow *borrow = &conn->borrow;
+
+	if (borrow->silence < 2 * borrow->beyond_ms + VS_MIN_WAIT_MS)
 		return;
 	vs_count(conn, VS_GUEST_WAITS);
-	vs_lateness_note(vs_env_lateness(conn), conn->policy.now, wait);
+	vs_lateness_note(vs_env_lateness(conn), conn->policy.now,
+			 borrow->silence - 2 * borrow->beyond_ms);
+	borrow->silence = 0;
 }
 
 /* The guest has acknowledged @gain more bytes, which are recorded already. */
@@ -192,9 +218,14 @@ void vs_borrow_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain)
 {
 	struct vs_borrow *borrow = &conn->borrow;
 
+	if (gain && borrow->first_in_queue)
+		borrow->beyond_ms = min_t(u32, borrow->beyond_ms,
+					  conn->policy.now - borrow->silent_since);
+	borrow->first_in_queue = false;
 	borrow->silent_since = conn->policy.now;
 	if (borrow->asked)
 		note_answer(conn, tcp, gain);
+	note_wait(conn);
 	note_reading(conn);
 	note_lag(conn);
 	if (borrow->active)
@@ -269,6 +300,7 @@ static bool defer_to_shaper(struct vs_conn *conn)
 		return false;
 	conn->borrow.silent_since = conn->policy.now;
 	conn->borrow.asked_at = conn->policy.now;
+	conn->borrow.first_in_queue = false;
 	return true;
 }
 
@@ -286,21 +318,21 @@ void vs_borrow_tick(struct vs_conn *conn)
 	if (awaits_answer(conn) && probe_is_overdue(conn) && !defer_to_shaper(conn) &&
 	    !vs_lateness_is_late(vs_env_lateness(conn), now))
 		vs_env_unanswered(conn);
-	if (conn->promised && !vs_holds(conn) && now - conn->last_seen >= IDLE_MS) {
-		/* The sender is not told. Its next data draws a window from what is free then. */
-		conn->edge = vs_later(conn->vm_edge, conn->acked);
-		renew_allowance(conn);
-	}
 	vs_borrow_update(conn);
 	if (borrow->active && !was_active)
 		vs_ack_flush(conn);
 }
 
-/* Call last in a tick, when all that is due has been given. */
-void vs_borrow_probe(struct vs_conn *conn)
+/* Call last in a tick, when all that is due has been given or dropped. */
+void vs_borrow_end_tick(struct vs_conn *conn)
 {
 	u32 due;
 
+	if (!vs_holds(conn) && conn->policy.now - conn->last_seen >= IDLE_MS) {
+		/* The sender is not told. Its next data draws a window from what is free then. */
+		conn->edge = vs_later(conn->vm_edge, conn->acked);
+		renew_allowance(conn);
+	}
 	if (probe_time(conn, &due) && !vs_before(conn->policy.now, due) && !defer_to_shaper(conn))
 		probe(conn);
 }
@@ -313,7 +345,6 @@ u32 vs_borrow_deadline(const struct vs_conn *conn, u32 other)
 	if (conn->promised && !vs_holds(conn))
 		return vs_earlier(other, conn->last_seen + IDLE_MS);
 	if (awaits_answer(conn))
-		return vs_earlier(other, conn->borrow.asked_at +
-				  vs_lateness_patience(vs_env_lateness(conn), conn->policy.now));
+		return vs_earlier(other, conn->borrow.asked_at + patience(conn));
 	return probe_time(conn, &due) ? vs_earlier(other, due) : other;
 }

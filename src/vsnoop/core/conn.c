@@ -195,7 +195,7 @@ bool vs_conn_tick(struct vs_conn *conn, const struct vs_policy *policy)
 		vs_timeout_tick(conn);
 	else if (vs_holds(conn) && !vs_before(policy->now, forget_time(conn)))
 		vs_queue_forget(conn);
-	vs_borrow_probe(conn);
+	vs_borrow_end_tick(conn);
 	vs_conn_settle(conn);
 	return vs_holds(conn) || policy->now - conn->last_seen < idle_limit(conn);
 }

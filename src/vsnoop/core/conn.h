@@ -101,6 +101,8 @@ struct vs_borrow {
 	u32 asked_at;			/* when the last lateness probe was sent */
 	u32 probe_seq;			/* the byte that it carried, if has_probed */
 	u32 probe_end;			/* the end of the data that went before it */
+	u32 silence;			/* before the last answer, if it may have been a wait */
+	u32 beyond_ms;			/* the least round trip to a receiver behind the guest */
 	u32 max_window;			/* the largest window that the guest has shown */
 	u32 read_seq;			/* its program seems to have read this far */
 	u32 recently_read;		/* a decaying sum of that progress */
@@ -111,6 +113,7 @@ struct vs_borrow {
 	bool late;			/* because the guest is late; else the debt is run down */
 	bool asked;			/* the probe is unanswered */
 	bool has_probed;
+	bool first_in_queue;		/* silent_since is when the queue stopped being empty */
 	bool timing;			/* timed_seq is set */
 	bool lagging;			/* data waits longer than a CPU wait explains */
 };

@@ -235,7 +235,8 @@ void vs_conn_overhear(struct vs_conn *conn, const struct vs_policy *policy,
 	conn->diverted = true;
 	on_packet(conn, policy, &copy);
 	/* A repeat may mean that the last attempt was lost. */
-	if (sends && !conn->peer_rst && vs_conn_owed(conn) <= 0xffffU << conn->wscale &&
-	    vs_conn_owed(conn) > (repeats ? conn->borrow.max_window : conn->max_shown))
+	if (sends && !conn->peer_rst &&
+	    vs_conn_owed(conn) > (repeats ? conn->borrow.max_window : conn->max_shown) &&
+	    vs_conn_owed(conn) <= 0xffffU << conn->wscale)
 		vs_ack_widen_lag(conn);
 }

@@ -29,6 +29,7 @@ void vs_recovery_start(struct vs_conn *conn)
 	tx->timeouts = 0;
 	tx->unanswered = 0;
 	conn->borrow.silent_since = conn->policy.now;
+	conn->borrow.first_in_queue = true;
 }
 
 static void limit_mss(struct vs_conn *conn, u32 mss, u32 ms)

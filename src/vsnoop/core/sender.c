@@ -312,14 +312,6 @@ static enum vs_verdict pass_with_copy(struct vs_conn *conn, const struct vs_tcp 
 	return pass_data(conn, tcp, news, starved);
 }
 
-/* Is the guest prompt, with nothing held for it that the sender will not repair? */
-static bool only_watches(const struct vs_conn *conn, const struct vs_tcp *tcp)
-{
-	if (conn->borrow.active || (vs_holds(conn) && !conn->copies) || !vs_serves(conn))
-		return false;
-	return !vs_has_acked_early(conn) || !vs_after(tcp->seq + tcp->len, conn->vm_edge);
-}
-
 static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet,
 			       bool news)
 {
@@ -331,9 +323,13 @@ static enum vs_verdict on_data(struct vs_conn *conn, const struct vs_tcp *tcp, v
 		conn->asked = true;
 		return pass_data(conn, tcp, news, false);
 	}
-	if (only_watches(conn, tcp))
-		return pass_with_copy(conn, tcp, packet, news);
-	vs_borrow_take_over(conn);
+	if (!conn->borrow.active && vs_serves(conn)) {
+		if (vs_has_acked_early(conn) && tcp->len > 1 &&
+		    vs_after(tcp->seq + tcp->len, conn->vm_edge))
+			vs_borrow_honour_window(conn);
+		else if (conn->copies || !vs_holds(conn))
+			return pass_with_copy(conn, tcp, packet, news);
+	}
 
 	if (vs_queue_has(conn, tcp->seq, vs_tcp_end(tcp))) {
 		if (news || tcp->nr_sacks)

@@ -50,19 +50,23 @@ static bool send_probe(struct vs_conn *conn, struct vs_range *range, enum vs_cou
 	return true;
 }
 
-/* The guest's answer to the last bytes in flight tells what else it lacks. */
-static void probe_last(struct vs_conn *conn, u32 bytes, enum vs_counter counter)
+/*
+ * The guest's answer to the last bytes in flight tells what else it lacks. Returns whether
+ * they were also the first.
+ */
+static bool probe_last(struct vs_conn *conn, u32 bytes, enum vs_counter counter)
 {
 	struct vs_flight *flight = &conn->transmit.flight;
 	struct vs_range range = { .end = vs_flight_unsacked_end(flight) };
 	const struct vs_seg *seg;
 
 	if (range.end == conn->vm_seq)
-		return;
+		return false;
 	seg = vs_queue_find(conn, range.end - 1);
 	range.start = vs_later(vs_later(seg->seq, conn->vm_seq), range.end - bytes);
 	if (send_probe(conn, &range, counter))
 		vs_flight_sent(flight, range, conn->policy.now_us);
+	return range.start == conn->vm_seq;
 }
 
 /* For a guest that silently drops data behind a gap. */
@@ -97,9 +101,7 @@ static void probe_flight(struct vs_conn *conn)
 	if (tx->timeouts == 1 && conn->release.seq - conn->vm_seq <= vs_release_mss(conn) + 1)
 		bytes = vs_release_mss(conn);
 	/* A listener that sent a SYN cookie accepts only the first segment. */
-	if (conn->confirmed)
-		probe_last(conn, bytes, counter);
-	if (!conn->confirmed || (tx->timeouts > 1 && conn->release.seq - conn->vm_seq > bytes))
+	if (!conn->confirmed || (!probe_last(conn, bytes, counter) && tx->timeouts > 1))
 		probe_first(conn, bytes, counter);
 }
 
@@ -165,7 +167,9 @@ static void timed_out(struct vs_conn *conn)
 	tx->unanswered += tx->unanswered < MAX_TIMEOUTS ? 1 : -1;
 	if (tx->timeouts > 1)
 		vs_flight_stop_timing(&tx->flight);
-	if (tx->flight.count || tx->unanswered > 1 || conn->diverted)
+	/* An eager host does not measure waits, so its first time-out may be only one of those. */
+	if (tx->unanswered > 1 || conn->diverted || conn->bypassed ||
+	    (tx->flight.count && !conn->policy.eager))
 		vs_env_unanswered(conn);
 	/* The sender's answer also shows whether it hears the guest by another way. */
 	if (tx->timeouts > 3 && (conn->peer_ack != conn->vm_snd_nxt || tx->unanswered > 3) &&

@@ -194,6 +194,17 @@ TEST(debt_is_run_down_once_the_guest_is_prompt_again)
 	assert_counted(WINDOW_RETRACTIONS, 0);
 }
 
+TEST(earlier_window_is_honoured_after_the_guest_has_become_prompt)
+{
+	open_late();
+	sender_is(HELD, flagged(data(0, 1000), VS_PSH));
+	from_guest(ack(1000, 1024));
+	advance(1000);
+	sender_is(HELD, flagged(data(1000, 50000), VS_PSH));
+	assert_acked(51000);
+	sender_is(HELD, flagged(data(51000, 0), VS_FIN));
+}
+
 TEST(steady_stream_draws_fewer_acks_than_segments)
 {
 	open_late();
@@ -215,6 +226,28 @@ TEST(forwarded_flow_passes_unless_it_is_asked_for)
 	policy.forwarded = true;
 	hold(1000, 2000);
 	assert_acked(2000);
+}
+
+TEST(round_trip_behind_a_router_is_not_a_wait)
+{
+	struct vs_tcp synack = guest_syn(VS_ACK);
+	u32 round;
+
+	synack.ttl = 63;
+	policy.eager = false;
+	policy.forwarded = true;
+	open_with(synack);
+	for (round = 0; round < 3; round++) {
+		pass(round * 4000, round * 4000 + 4000);
+		tick_after(3);
+		tick_after(37);
+		from_guest(ack(round * 4000 + 4000, WINDOW));
+	}
+	assert_counted(EARLY_ACKS, 0);
+	/* One prompt answer shows that the receiver is near, and so that the guest did wait. */
+	pass(12000, 16000);
+	from_guest(ack(16000, WINDOW));
+	assert_counted(GUEST_WAITS, 1);
 }
 
 TEST(small_share_still_opens_the_window_and_is_counted)
@@ -254,6 +287,29 @@ TEST(overheard_acks_deliver_what_is_held_and_end_early_acks)
 	assert_counted(PASS_DIVERTED, 1);
 	from_guest(ack(101000, WINDOW));
 	hold(101000, 102000);
+}
+
+TEST(sender_is_made_to_accept_the_lagging_acks_of_a_diverted_guest)
+{
+	struct vs_tcp reply = ack(0, WINDOW);
+
+	open_late();
+	fill_window();
+	reply.len = 100;
+	fake_forget_sent();
+	vs_conn_overhear(&conn, &policy, &reply);
+	assert_true(fake.to_sender.packets[0].window << SCALE >= sent);
+	assert_int_equal(last_to_sender()->window, 0);
+}
+
+TEST(overheard_syn_without_a_window_scale_is_harmless)
+{
+	struct vs_tcp syn = guest_syn(0);
+
+	syn.wscale = VS_NO_WSCALE;
+	start(syn);
+	vs_conn_overhear(&conn, &policy, &syn);
+	assert_state(HANDSHAKE);
 }
 
 TEST(sender_that_hears_the_guest_by_another_way_is_not_acknowledged)

@@ -222,6 +222,20 @@ TEST(segments_shrink_when_only_probes_get_through)
 	assert_int_equal(largest_given(), 500);
 }
 
+TEST(large_packets_return_after_a_loss)
+{
+	u32 sent;
+
+	open_bulk(100000);
+	from_guest(sacking(ack(0, LARGE_WINDOW), 1000, 100000));
+	from_guest(ack(100000, LARGE_WINDOW));
+	for (sent = 100000; conn.transmit.max_packet && sent < 5000000; sent += 20000) {
+		hold(sent, sent + 20000);
+		from_guest(ack(sent + 20000, LARGE_WINDOW));
+	}
+	assert_in_range(sent, 500000, 4000000);
+}
+
 TEST(loss_is_probed_with_data_even_if_the_ring_seems_full)
 {
 	open_flow();

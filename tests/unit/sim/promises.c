@@ -65,7 +65,7 @@ static void check_allowance(const struct vs_tcp *tcp)
 	u32 edge = tcp->ack + ((u32)tcp->window << sim.guest.wscale);
 	u32 has_read = sim.guest.read_seq - sim.guest.irs;
 
-	if (sim.host.policy.eager || witness->rules_broken || conn->diverted)
+	if (sim.host.policy.eager || witness->rules_broken || sim.host.diverted_until)
 		return;
 	if (vs_after(edge, sim.guest.rcv_edge) &&
 	    vs_after(edge, sim.guest.rcv_nxt + FIRST_ALLOWANCE * 7 / 8))
@@ -178,7 +178,8 @@ static void check_clean_outcome(void)
 	/* A slow reader's window is rounded, and a FIN waits behind its data. */
 	if (!sim.guest.read_size) {
 		require(!counters[VS_LOCAL_RETRANSMITS], "a clean run needed a local resend");
-		require(!sim.sender.timeouts && !sim.guest.timeouts,
+		/* The guest's own closed window makes BSD number its ACKs below its FIN. */
+		require(!sim.sender.timeouts && (!sim.guest.timeouts || (!eager && sim.sender.bsd)),
 			"a clean run needed a time-out");
 	}
 	require(!sim.sender.discards && !sim.guest.discards,
