@@ -194,10 +194,14 @@ static void adjust_allowance(struct vs_conn *conn, u32 gain)
 static void note_answer(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain)
 {
 	bool has_gap = tcp->nr_sacks && vs_after(tcp->sack[0].start, tcp->ack);
+	u32 silence = conn->policy.now - conn->borrow.asked_at;
 
 	conn->borrow.asked = false;
+	/* The probe left the shaper at some time after the last look. */
+	if (conn->borrow.probe_shaped)
+		silence -= min_t(u32, silence, patience(conn));
 	if (gain && !has_gap && !conn->diverted)
-		conn->borrow.silence = conn->policy.now - conn->borrow.asked_at;
+		conn->borrow.silence = silence;
 }
 
 /* A silence is a wait as far as the path behind the guest does not explain it. */
@@ -277,6 +281,7 @@ static void probe(struct vs_conn *conn)
 
 	borrow->asked = true;
 	borrow->has_probed = true;
+	borrow->probe_shaped = false;
 	borrow->asked_at = conn->policy.now;
 	borrow->probe_end = given_data_end(conn);
 	vs_count(conn, VS_LOSS_PROBES);
@@ -300,6 +305,7 @@ static bool defer_to_shaper(struct vs_conn *conn)
 		return false;
 	conn->borrow.silent_since = conn->policy.now;
 	conn->borrow.asked_at = conn->policy.now;
+	conn->borrow.probe_shaped = true;
 	conn->borrow.first_in_queue = false;
 	return true;
 }

@@ -113,6 +113,7 @@ struct vs_borrow {
 	bool late;			/* because the guest is late; else the debt is run down */
 	bool asked;			/* the probe is unanswered */
 	bool has_probed;
+	bool probe_shaped;		/* the probe has waited in a shaper */
 	bool first_in_queue;		/* silent_since is when the queue stopped being empty */
 	bool timing;			/* timed_seq is set */
 	bool lagging;			/* data waits longer than a CPU wait explains */

@@ -125,6 +125,18 @@ TEST(time_in_a_shaper_is_not_a_wait)
 	assert_counted(EARLY_ACKS, 0);
 }
 
+TEST(time_that_the_probe_spends_in_a_shaper_is_not_a_wait)
+{
+	open_prompt();
+	pass(0, 4000);
+	tick_when_due();
+	fake.shaper_busy = true;
+	tick_when_due();
+	advance(8);
+	guest_is(PASS, ack(4000, WINDOW));
+	assert_counted(GUEST_WAITS, 0);
+}
+
 TEST(new_connection_of_a_late_guest_gains_at_once_and_for_a_second)
 {
 	open_late();
