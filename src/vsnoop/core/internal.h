@@ -115,6 +115,14 @@ void vs_handshake_sender(struct vs_conn *conn, const struct vs_tcp *tcp);
 void vs_scale_guest(struct vs_conn *conn, const struct vs_tcp *tcp);
 void vs_scale_sender(struct vs_conn *conn, const struct vs_tcp *tcp);
 
+/* sender.c */
+enum vs_verdict vs_sender_answer(struct vs_conn *conn, const struct vs_tcp *tcp);
+void vs_sender_relay(struct vs_conn *conn, const struct vs_tcp *tcp);
+
+/* data.c */
+enum vs_verdict vs_data_take(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet,
+			     bool news);
+
 /* queue.c */
 bool vs_queue_has(const struct vs_conn *conn, u32 seq, u32 end);
 bool vs_queue_has_place(const struct vs_conn *conn, u32 seq, u32 end);
