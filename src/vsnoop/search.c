@@ -18,7 +18,7 @@ unsigned int vs_search_count __read_mostly;
 static DEFINE_SPINLOCK(lock);
 static DEFINE_HASHTABLE(table, 12);
 static LIST_HEAD(queue);
-static unsigned long last_run;
+static unsigned long last_run = INITIAL_JIFFIES;
 
 static void look_at_queue(struct work_struct *work);
 static DECLARE_DELAYED_WORK(worker, look_at_queue);
@@ -45,7 +45,7 @@ void vs_search_look(struct vs_flow *flow)
 {
 	enqueue(flow);
 	/* At most once a tick, since guests can cause this and the worker takes RTNL. */
-	mod_delayed_work(system_long_wq, &worker, READ_ONCE(last_run) == jiffies);
+	mod_delayed_work(system_long_wq, &worker, !time_after(jiffies, READ_ONCE(last_run)));
 }
 
 /* Adds a locked flow to the table. */

@@ -1,7 +1,6 @@
 # SPDX-License-Identifier: GPL-2.0
 """Devices, namespaces and the module itself come and go under traffic."""
 
-import time
 
 import pytest
 
