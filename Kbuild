@@ -12,7 +12,7 @@ vsnoop-y := $(addprefix src/vsnoop/, \
 	ring.o search.o follow.o solicit.o blind.o orphan.o)
 vsnoop-y += $(addprefix src/vsnoop/core/, \
 	wire.o conn.o handshake.o scale.o sender.o data.o guest.o queue.o ack.o lateness.o \
-	borrow.o release.o flight.o congestion.o recovery.o timeout.o proof.o)
+	wait.o borrow.o release.o flight.o congestion.o recovery.o timeout.o proof.o)
 
 mbfq-y := $(addprefix src/mbfq/, \
 	main.o bridge.o uplink.o shaper.o ack_filter.o allocate.o settings.o netlink.o)

@@ -94,7 +94,7 @@ struct vs_policy {
 	bool forwarded;
 };
 
-/* Whether to acknowledge early, and how far. borrow.c maintains it. */
+/* Whether to acknowledge early, and how far. borrow.c and wait.c maintain it. */
 struct vs_borrow {
 	u32 allowance;			/* how far the window may reach past vm_seq */
 	u32 silent_since;		/* the guest has had data to answer since then */
@@ -119,7 +119,7 @@ struct vs_borrow {
 	bool lagging;			/* data waits longer than a CPU wait explains */
 };
 
-/* The host as a TCP sender of held data. release.c and recovery.c maintain it. */
+/* The host as a TCP sender of held data. release.c, recovery.c and timeout.c maintain it. */
 struct vs_transmit {
 	u32 since;			/* start of the current time-out */
 	u32 progress_at;		/* the last progress, or answer with a closed window */

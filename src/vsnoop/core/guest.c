@@ -135,7 +135,7 @@ static enum vs_verdict step_aside(struct vs_conn *conn, struct vs_tcp *tcp, bool
 {
 	conn->edge = conn->vm_edge;
 	conn->asked = false;
-	if (conn->diverted || !vs_borrow_hide_probe(conn, tcp))
+	if (conn->diverted || !vs_wait_hide_probe(conn, tcp))
 		return VS_VERDICT_PASS;
 	if (duplicate && !tcp->nr_sacks && !(tcp->flags & VS_ECE)) {
 		vs_count(conn, VS_SUPPRESSED_ACKS);

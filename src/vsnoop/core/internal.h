@@ -99,12 +99,19 @@ void vs_borrow_init(struct vs_conn *conn);
 void vs_borrow_update(struct vs_conn *conn);
 void vs_borrow_honour_window(struct vs_conn *conn);
 void vs_borrow_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain);
-bool vs_borrow_hide_probe(const struct vs_conn *conn, struct vs_tcp *tcp);
 u32 vs_borrow_limit(const struct vs_conn *conn);
 bool vs_borrow_is_shrinking(const struct vs_conn *conn);
 void vs_borrow_tick(struct vs_conn *conn);
 void vs_borrow_end_tick(struct vs_conn *conn);
 u32 vs_borrow_deadline(const struct vs_conn *conn, u32 other);
+
+/* wait.c */
+bool vs_wait_is_overdue(const struct vs_conn *conn);
+void vs_wait_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain);
+bool vs_wait_hide_probe(const struct vs_conn *conn, struct vs_tcp *tcp);
+void vs_wait_check(struct vs_conn *conn);
+void vs_wait_probe(struct vs_conn *conn);
+u32 vs_wait_deadline(const struct vs_conn *conn, u32 other);
 
 /* handshake.c */
 enum vs_verdict vs_handshake_guest_syn(struct vs_conn *conn, const struct vs_tcp *tcp);
