@@ -68,6 +68,7 @@ static int put_port(struct sk_buff *skb, const struct vs_port *port)
 	       (vs_port_is_guest(port) && nla_put_flag(skb, VSNOOP_A_GUEST)) ||
 	       (port->hooked && nla_put_flag(skb, VSNOOP_A_TRACKED)) ||
 	       (port->serve && nla_put_flag(skb, VSNOOP_A_SERVED)) ||
+	       (port->hooked && vs_port_is_late(port) && nla_put_flag(skb, VSNOOP_A_LATE)) ||
 	       put_account(skb, &port->account);
 }
 
@@ -194,6 +195,9 @@ static int put_flow(struct sk_buff *skb, const struct vs_flow_info *info)
 
 	if (info->backend && (nla_put_string(skb, VSNOOP_A_FLOW_PORT, info->port) ||
 			      nla_put_string(skb, VSNOOP_A_FLOW_BACKEND, info->backend)))
+		return -EMSGSIZE;
+	if (info->reason != VS_OK &&
+	    nla_put_string(skb, VSNOOP_A_FLOW_REASON, vs_counter_names[info->reason]))
 		return -EMSGSIZE;
 	return nla_put_string(skb, VSNOOP_A_FLOW_BRIDGE, info->bridge) ||
 	       nla_put(skb, VSNOOP_A_FLOW_SENDER_ADDR, size, &key->sender_addr) ||

@@ -15,9 +15,7 @@ from rig.system import PATIENCE
 
 @pytest.fixture
 def bridge(own):
-    bridge = own(Bridge(enable=False))
-    bridge.set("conf/br0/eager", 1)
-    return bridge
+    return own(Bridge(enable=False))
 
 
 @pytest.fixture

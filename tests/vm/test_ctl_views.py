@@ -14,7 +14,7 @@ import pytest
 from rig import module, packet
 from rig.ctl import CONFIG, PROGRAM, Ctl, Family, attribute
 from rig.namespace import Namespace
-from rig.network import read_line
+from rig.network import read_line, send_accelerated
 from rig.script import Port
 from rig.system import PATIENCE, run
 
@@ -146,6 +146,71 @@ def test_doctor_names_limits_options_and_macvtap(ctl, bridge, conn):
     findings = ctl.findings(0)
     assert {("macvtap", "mv0"), ("pass_md5", "tap0")} <= set(findings)
     assert "max_flows" in findings["pass_flow_limit", "tap0"]["fix"]
+
+
+def test_a_prompt_guest_has_nothing_to_gain_and_draws_no_warning(ctl, bridge):
+    bridge.set("conf/br0/eager", 0)
+    CONFIG.write_text("[bridge br0]\nenable = yes\n")
+    conn = bridge.connect()
+    assert ctl.json("flows")["flows"][0]["reason"] == "pass_prompt"
+    assert ctl("flows").split()[-1] == "pass_prompt"
+    assert ctl.json("status", "web")["ports"][0]["late"] is False
+    conn.send(0, 1000)
+    conn.deliver(1000)
+    findings = ctl.findings(0)
+    assert "nothing to gain" in findings["served", "tap0"]["message"]
+    assert [key for key, each in findings.items() if each["level"] != "ok"] == [
+        ("ignored", "uplink")
+    ]
+
+
+def test_status_shows_a_guest_as_late_for_as_long_as_it_keeps_waiting(ctl, bridge):
+    bridge.set("conf/br0/eager", 0)
+    conn, sent = bridge.connect(), 0
+
+    def wait_once():
+        nonlocal sent
+        conn.stream(sent, sent + 2800, 1400)
+        sent += 2800
+        time.sleep(0.1)
+        conn.ack(sent)
+
+    wait_once()
+    assert module.stat("guest_waits")
+    status = ctl.start("status", "web")
+    while status.poll() is None:
+        wait_once()
+    assert json.load(status.stdout)["ports"][0]["late"] is True
+    time.sleep(1.1)
+    assert ctl("status", "web").split()[-2:] == ["no", "-"]
+
+
+def test_the_remedy_for_forwarded_flows_works(own, net, guest):
+    ctl = own(Ctl(net.host))
+    # What a guest forwards has lost a hop.
+    guest.ip("route change 192.0.2.0/24 dev eth0 hoplimit 63")
+    transfer = net.client.connect(guest.address, trials=2, connection="reused").go_once()
+    transfer.await_event("done")
+    assert [flow["reason"] for flow in ctl.json("flows")["flows"]] == ["pass_forwarded"]
+    finding = ctl.findings(0)["pass_forwarded", "tap1"]
+    assert "1 connection." in finding["message"] and "forwarded=yes" in finding["fix"]
+    transfer.finish()
+    ctl("set", "tap1", "forwarded=yes")
+    send_accelerated(net.client, guest.address)
+    assert ("pass_forwarded", "tap1") not in ctl.findings(0)
+
+
+@pytest.mark.parametrize(
+    ("device", "counter"), [("tap1", "pass_diverted"), ("uplink", "unseen_bytes")]
+)
+def test_doctor_names_an_ifb(own, net, guest, device, counter):
+    run("modprobe", "ifb", "numifbs=0")
+    net.host.ip("link add shaper up type ifb")
+    net.host.run("tc", "qdisc", "add", "dev", device, "ingress")
+    redirect = "ingress matchall action mirred egress redirect dev shaper"
+    net.host.run("tc", "filter", "add", "dev", device, *redirect.split())
+    net.client.connect(guest.address).finish()
+    assert "ifb" in own(Ctl(net.host)).findings(0)[counter, "tap1"]["fix"]
 
 
 @pytest.mark.skipif(os.environ.get("LAB_KERNEL") == "debug", reason="this kernel lacks the switch")

@@ -96,7 +96,6 @@ def test_traffic_between_guests_is_not_limited(own):
 
 def test_early_acks_get_past_their_guests_upload(own):
     link = own(Uplink(1, kind="tap"))
-    link.set("conf/br0/eager", 1)
     limit(link, "64kbit")
     link.flood(1, 2)
     await_queue(link, "tap1")
