@@ -85,6 +85,14 @@ EXPERIMENTS = {
         Cell(machine="kvm", guests=5),
         Cell(machine="kvm", load=0),
     ],
+    "eager": [
+        replace(cell, workload="eager")
+        for cell in (
+            *(Cell(size=size) for size in SIZES),
+            *(Cell(rtt=0.2), Cell(load=40), Cell(new=True), Cell(rtt=20)),
+            Cell(machine="xen-credit2"),
+        )
+    ],
     "paper": [replace(PAPER, vintage=True), PAPER],
     "iperf3": [Cell("iperf3", size=0, rtt=20)],
     "nginx": [Cell("nginx", new=True, rtt=20)],

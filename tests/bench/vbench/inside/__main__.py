@@ -13,6 +13,7 @@ from . import absence, host, packets, pair, programs, shaping_cost, shares, test
 
 WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "transfer": transfer.times,
+    "eager": transfer.against_eager,
     "host-cpu": transfer.host_cpu,
     "iperf3": programs.iperf3,
     "nginx": programs.nginx,

@@ -32,7 +32,7 @@ def trials_per_turn(cell: Cell) -> int:
     return 8 if volume <= MB else 3 if volume <= 10 * MB else 1
 
 
-def times(cell: Cell, rounds: int) -> Samples:
+def times(cell: Cell, rounds: int, paths: tuple[str, ...] = (*PATHS, "limit", *PROBES)) -> Samples:
     period, first_seed = testbed.period_ms(cell), random.getrandbits(32)
 
     def turn(path: str, number: int) -> dict[str, list[float]]:
@@ -49,7 +49,12 @@ def times(cell: Cell, rounds: int) -> Samples:
         return send(cell, ADDRESS[path], *options)
 
     with testbed.conditions(cell):
-        return testbed.interleave([*PATHS, "limit", *PROBES], rounds, turn)
+        return testbed.interleave(list(paths), rounds, turn)
+
+
+def against_eager(cell: Cell, rounds: int) -> Samples:
+    """Only the two paths through vSnoop, which takes a fraction of the time."""
+    return times(cell, rounds, ("vsnoop", "eager"))
 
 
 def host_cpu(cell: Cell, rounds: int) -> Samples:
