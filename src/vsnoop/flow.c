@@ -176,6 +176,15 @@ struct vs_flow *vs_flow_lock(struct vs_port *port, const struct vs_key *key)
 	return NULL;
 }
 
+/* Has @port picked up the same connection? Only a hint, since that flow is not locked. */
+bool vs_flow_has_twin(const struct vs_flow *flow, struct vs_port *port)
+{
+	const struct vs_flow *twin = rhashtable_lookup(&port->flows, &flow->key, table_params);
+
+	return twin && vs_between(READ_ONCE(twin->conn.vm_seq), flow->conn.vm_seq,
+				  flow->conn.edge_max);
+}
+
 void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy)
 {
 	u64 now_us = div_u64(ktime_get_ns(), NSEC_PER_USEC);

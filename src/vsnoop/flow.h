@@ -219,6 +219,7 @@ void vs_flows_destroy(struct vs_port *port, void (*take)(void *flow, void *arg),
 
 struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key);
 struct vs_flow *vs_flow_lock(struct vs_port *port, const struct vs_key *key);
+bool vs_flow_has_twin(const struct vs_flow *flow, struct vs_port *port);
 int vs_flow_insert(struct vs_flow *flow);
 int vs_flow_link(struct vs_flow *flow, struct vs_port *port);
 void vs_flow_unlink(struct vs_flow *flow);

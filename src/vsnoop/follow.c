@@ -165,12 +165,14 @@ bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
 		clues->probed_at = conn->transmit.since;
 		try_other_addresses(flow, reads);
 	}
-	/* When both ends have turned to another port, one time-out is enough. */
-	if (conn->transmit.unanswered < SEARCH_AFTER &&
-	    !(conn->transmit.unanswered && locate_by_sender(flow, port->bridge, &place)))
+	if (!conn->transmit.unanswered)
 		return again;
 
 	elsewhere = vs_follow_locate(flow, port->bridge, &place) && place.port != port;
+	/* One time-out is enough if the guest already answers where the host has found it. */
+	if (conn->transmit.unanswered < SEARCH_AFTER &&
+	    !(elsewhere && place.port->hooked && vs_flow_has_twin(flow, place.port)))
+		return again;
 	/*
 	 * A guest that reads its old port and does not answer there has moved, as in a bond.
 	 * One that does not read may be paused while another guest uses its address, so

@@ -85,6 +85,7 @@ static void probe_flight(struct vs_conn *conn)
 {
 	struct vs_transmit *tx = &conn->transmit;
 	bool early = tx->timeouts == 1 && conn->policy.now - tx->sent_at < VS_MIN_RTO_MS;
+	bool stuck = conn->policy.now - tx->progress_at >= VS_MIN_RTO_MS;
 	u32 bytes = VS_MIN_MSS;
 	enum vs_counter counter = early ? VS_LOSS_PROBES : VS_LOCAL_RETRANSMITS;
 
@@ -101,7 +102,7 @@ static void probe_flight(struct vs_conn *conn)
 	if (tx->timeouts == 1 && conn->release.seq - conn->vm_seq <= vs_release_mss(conn) + 1)
 		bytes = vs_release_mss(conn);
 	/* A listener that sent a SYN cookie accepts only the first segment. */
-	if (!conn->confirmed || (!probe_last(conn, bytes, counter) && tx->timeouts > 1))
+	if (!conn->confirmed || (!probe_last(conn, bytes, counter) && stuck))
 		probe_first(conn, bytes, counter);
 }
 

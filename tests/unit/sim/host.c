@@ -249,7 +249,6 @@ void host_from_sender(struct packet *packet)
 			require(!host->newest || host->newest->seg.ecn == VS_ECN_CE,
 				"a congestion mark is lost");
 		sim.witness.mark_owed = false;
-		sim.witness.sender_heard = sim.now;
 		after_event();
 	}
 	if (obey(verdict, &tcp, &packet->tcp))

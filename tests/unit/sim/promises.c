@@ -125,15 +125,15 @@ void check_step(void)
 
 	require(!broken, broken);
 	if (!conn->borrow.active ||
-	    (!sim.host.segments && sim.now - witness->sender_heard >= IDLE_MS))
+	    (!sim.host.segments && conn->policy.now - conn->last_seen >= IDLE_MS))
 		witness->edge_binds = false;
 	require(!conn->promised || sim.host.segments ||
 		conn->policy.now - conn->last_seen <= IDLE_MS,
 		"an idle flow keeps memory reserved");
-	if (conn->peer_rst && !witness->reset_at)
-		witness->reset_at = sim.now;
+	if (!conn->peer_rst && !counters[VS_ABORTED_BYTES])
+		witness->unreset_at = sim.now;
 	require(!counters[VS_ABORTED_BYTES] || witness->aborted ||
-		sim.now - witness->reset_at >= 1000, "a reset does not wait for the guest to read");
+		sim.now - witness->unreset_at >= 1000, "a reset does not wait for the guest to read");
 	witness->aborted = counters[VS_ABORTED_BYTES];
 	if (conn->phase == VS_PHASE_OPEN && sim.guest.state >= SYN_RECEIVED)
 		require(conn->wscale == sim.guest.wscale || witness->rules_broken,

@@ -174,8 +174,7 @@ struct witness {
 	u32 edge;
 	u32 guest_tsval;
 	u64 retractions;
-	u32 sender_heard;
-	u32 reset_at;		/* when the sender's reset was held back, or 0 */
+	u32 unreset_at;		/* the last event before the sender's reset was held back */
 	u32 max_guest_window;
 	u32 paused_ms;
 	u32 done_at;		/* when the guest had the whole stream */
