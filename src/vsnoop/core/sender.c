@@ -172,6 +172,7 @@ void vs_sender_relay(struct vs_conn *conn, const struct vs_tcp *tcp)
 	vs_count(conn, VS_RELAYED_ACKS);
 	vs_env_to_guest(conn, &ack);
 	if (gave_past_edge(conn)) {
+		conn->transmit.relayed_end = conn->release.seq;
 		ack.seq = conn->release.seq;
 		vs_env_to_guest(conn, &ack);
 	}
