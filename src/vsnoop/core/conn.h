@@ -130,7 +130,7 @@ struct vs_transmit {
 	u32 limited_end;		/* up to here, data was sent with a full window */
 	u32 reduced_end;		/* the flight's end at the last window reduction */
 	u32 recover;			/* conn.given at the last resend or probe */
-	u32 relayed_end;		/* up to here a relayed ACK may draw a duplicate */
+	u32 refused_end;		/* up to here the sender's packets may draw duplicates */
 	u32 lost_bytes;			/* since that reduction */
 	u32 resent_bytes;		/* likewise, less those reported twice */
 	u32 first_probe_end;		/* end of the resent first bytes, if probed_first */

@@ -234,9 +234,13 @@ void vs_conn_overhear(struct vs_conn *conn, const struct vs_policy *policy,
 
 	conn->diverted = true;
 	on_packet(conn, policy, &copy);
-	/* A repeat may mean that the last attempt was lost. */
-	if (sends && !conn->peer_rst &&
-	    vs_conn_owed(conn) > (repeats ? conn->borrow.max_window : conn->max_shown) &&
-	    vs_conn_owed(conn) <= 0xffffU << conn->wscale)
+	if (!sends || !vs_conn_owed(conn) || conn->peer_rst)
+		return;
+	/* The sender has this already, but the guest has missed its ACK. */
+	if (repeats && !vs_after(vs_tcp_end(tcp), conn->peer_ack))
+		vs_sender_relay(conn, &(struct vs_tcp){});
+	/* Any other repeat may mean that the last attempt was lost. */
+	else if (vs_conn_owed(conn) > (repeats ? conn->borrow.max_window : conn->max_shown) &&
+		 vs_conn_owed(conn) <= 0xffffU << conn->wscale)
 		vs_ack_widen_lag(conn);
 }

@@ -195,7 +195,7 @@ static bool is_loss_signal(struct vs_conn *conn)
 {
 	const struct vs_transmit *tx = &conn->transmit;
 
-	if (!vs_after(conn->vm_seq, tx->relayed_end) && tx->timeouts < 2)
+	if (!vs_after(conn->vm_seq, tx->refused_end) && tx->timeouts < 2)
 		return false;
 	/* Resends and probes draw duplicates too, but only once the guest has caught up. */
 	if (conn->borrow.has_probed && conn->vm_seq == conn->borrow.probe_end && !tx->timeouts)
@@ -230,7 +230,7 @@ static void advance_marks(struct vs_conn *conn)
 
 	tx->recovering &= vs_before(conn->vm_seq, tx->reduced_end);
 	tx->recover = vs_later(tx->recover, conn->vm_seq - 1);
-	tx->relayed_end = vs_later(tx->relayed_end, conn->vm_seq - 1);
+	tx->refused_end = vs_later(tx->refused_end, conn->vm_seq - 1);
 	tx->reduced_end = vs_later(tx->reduced_end, conn->vm_seq - 1);
 	tx->limited_end = vs_later(tx->limited_end, conn->vm_seq);
 	tx->probed_first = false;

@@ -65,7 +65,7 @@ void vs_release_init(struct vs_conn *conn)
 		.limited_end = conn->vm_seq,
 		.reduced_end = conn->vm_seq - 1,
 		.recover = conn->vm_seq - 1,
-		.relayed_end = conn->vm_seq - 1,
+		.refused_end = conn->vm_seq - 1,
 	};
 	vs_congestion_init(&conn->transmit.congestion, DEFAULT_MSS, FIRST_WINDOW);
 	vs_flight_reset(&conn->transmit.flight, conn->vm_seq);

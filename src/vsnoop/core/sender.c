@@ -5,6 +5,12 @@
 /* Least time between answers to empty segments, against ACK loops (RFC 5961, 7). */
 #define ANSWER_MS 50
 
+/* The guest is about to refuse a packet, and its answer to that shows no loss. */
+static void expect_duplicate(struct vs_conn *conn)
+{
+	conn->transmit.refused_end = conn->release.seq;
+}
+
 /* The guest decides on this packet, and its answer must get through. */
 static enum vs_verdict leave_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp,
 				      enum vs_counter why)
@@ -12,6 +18,7 @@ static enum vs_verdict leave_to_guest(struct vs_conn *conn, const struct vs_tcp 
 	/* The caller has counted a packet that is opaque. */
 	if (why != VS_OK && tcp->opaque == VS_OK)
 		vs_count(conn, why);
+	expect_duplicate(conn);
 	conn->asked = true;
 	return VS_VERDICT_PASS;
 }
@@ -172,7 +179,7 @@ void vs_sender_relay(struct vs_conn *conn, const struct vs_tcp *tcp)
 	vs_count(conn, VS_RELAYED_ACKS);
 	vs_env_to_guest(conn, &ack);
 	if (gave_past_edge(conn)) {
-		conn->transmit.relayed_end = conn->release.seq;
+		expect_duplicate(conn);
 		ack.seq = conn->release.seq;
 		vs_env_to_guest(conn, &ack);
 	}
@@ -182,6 +189,9 @@ static enum vs_verdict on_bare_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 {
 	u32 seq = vs_release_acceptable_seq(conn);
 
+	/* A sender whose window has shrunk numbers its ACKs below its data. */
+	if (vs_before(tcp->seq, conn->release.seq))
+		expect_duplicate(conn);
 	if (!vs_has_acked_early(conn) ||
 	    !vs_after(tcp->seq, vs_delivers(conn) ? seq : conn->vm_edge))
 		return VS_VERDICT_PASS;
