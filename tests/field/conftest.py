@@ -8,10 +8,32 @@ from pathlib import Path
 import pytest
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "vm"))
+pytest.register_assert_rewrite("scene", "stream", "trial")
+
+from trial import Trial  # noqa: E402
 
 from rig import module  # noqa: E402
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "waiting_only: a form that runs only for a waiting guest")
+
+
+def pytest_collection_modifyitems(items):
+    items[:] = [
+        item
+        for item in items
+        if not item.get_closest_marker("waiting_only") or item.callspec.params["trial"] == "waiting"
+    ]
 
 
 @pytest.fixture(scope="session", autouse=True)
 def lab():
     module.prepare()
+
+
+@pytest.fixture(params=["idle", "waiting"])
+def trial(request):
+    """The ways of a test that differ only in what the module does share their run without it."""
+    others = {k: v for k, v in request.node.callspec.params.items() if k != "trial"}
+    return Trial(request.param, f"{request.node.originalname} {others}")
