@@ -1,12 +1,11 @@
 # SPDX-License-Identifier: GPL-2.0
-# make compare [FIRST_SEED=n] [COUNT=n] [SEED=n] [FACTORS='name=choice ...'] [KERNEL=6.1|6.12]
+# make compare [FIRST_SEED=n] [COUNT=n] [SEED='n ...'] [FACTORS='name=choice ...'] [KERNEL=6.1|6.12]
 #	[RELEASE=commit] [KNOBS='conf/br0/eager=1 ...'] [SHRINK=0] [CONTROL=1]
 # docs/compare.md describes them.
 
 compare_kernel = $(or $(KERNEL),6.12)
 compare_tree = build/releases/$(shell git rev-parse --short=12 --verify --quiet '$(RELEASE)^{commit}')
-compare_seeds = $(if $(SEED),--first-seed=$(SEED) --count=1, \
-	$(FIRST_SEED:%=--first-seed=%) $(COUNT:%=--count=%))
+compare_seeds = $(SEED:%=--seed=%) $(FIRST_SEED:%=--first-seed=%) $(COUNT:%=--count=%)
 compare_replay = make compare KERNEL=$(compare_kernel) $(RELEASE:%=RELEASE=%) $(CONTROL:%=CONTROL=%) \
 	$(if $(KNOBS),KNOBS="$(KNOBS)")
 

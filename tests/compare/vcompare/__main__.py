@@ -18,6 +18,7 @@ def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(prog="make compare", description=__doc__)
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--count", type=int, default=20)
+    parser.add_argument("--seed", type=int, action="append", help="in place of the range")
     parser.add_argument("--factors", help="compositions to run in place of seeds, apart by commas")
     parser.add_argument("--module", type=Path, help="another build of vsnoop.ko")
     parser.add_argument("--knobs", default="", help="such as 'conf/br0/eager=1 max_memory=4000000'")
@@ -80,7 +81,7 @@ def main() -> int:
     trial.prepare()
     path = options.module or Path(os.environ["LAB_MODULES"], "vsnoop.ko")
     module = None if options.control else Module(path, options.knobs)
-    seeds = range(options.first_seed, options.first_seed + options.count)
+    seeds = options.seed or range(options.first_seed, options.first_seed + options.count)
     given = [("factors", composition) for composition in options.factors]
     compositions = given or ((f"seed {seed}", draw(TABLE, seed)) for seed in seeds)
     totals = Counter(examine(name, each, module, options) for name, each in compositions)

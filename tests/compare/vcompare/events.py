@@ -127,8 +127,6 @@ def deafen_guest(scene: Scene) -> Script:
     """The guest's firewall drops TCP from now on, so the client must get an error."""
     scene.guest.filter_ingress(scene.guest_nic, "deaf", "meta l4proto tcp drop")
     scene.late = True
-    # Its turns would only cost time.
-    scene.wait = 0
     scene.traffic.patience = GIVE_UP_PATIENCE
     for end in scene.traffic.guests:
         end.finish(end.status or Status.FAILED, "deaf")

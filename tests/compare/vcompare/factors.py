@@ -45,6 +45,8 @@ ROUTED = has("host", "routed")
 ROUTER = has("guest", "router", "served_router")
 LINUX = lacks("guest", "lwip", "slirp")
 ONE_PORT = lacks("guest", "bonded", "two_ports", "router_pair")
+# A flowtable that lists the port keeps its MAC address and port, so plain TCP hangs if they change.
+NO_SHORTCUT = both(lacks("flowtable", "port"), lacks("event", "flowtable_added"))
 ON_LINK = both(lacks("host", "routed"), lacks("mtu"))
 
 EVENTS: dict[str, Callable[[Scene], Script]] = {
@@ -61,7 +63,7 @@ EVENTS: dict[str, Callable[[Scene], Script]] = {
     "disable": partial(events.switch, knob="conf/br0/enable", value=0),
 }
 EVENT_NEEDS = {
-    "mac_change": both(LINUX, ONE_PORT),
+    "mac_change": both(LINUX, ONE_PORT, NO_SHORTCUT),
     "port_move": both(ONE_PORT, lacks("flowtable", "port")),
     "qdisc_added": lacks("qdisc"),
     "ifb_added": lacks("filter", "ifb"),
@@ -225,9 +227,9 @@ TABLE: list[Factor[Scene]] = [
     # The events follow each other through the transfer.
     Factor("event", 0.5, scheduled(EVENTS), EVENT_NEEDS),
     Factor("fail_over", 0.8, scheduled(FAIL_OVERS), {
-        "bond": has("guest", "bonded"),
+        "bond": both(has("guest", "bonded"), NO_SHORTCUT),
         "replies": has("guest", "two_ports"),
-        "router": has("guest", "router_pair"),
+        "router": both(has("guest", "router_pair"), NO_SHORTCUT),
     }),
     Factor("event2", 0.15, scheduled(EVENTS), {name: other_than_first(name) for name in EVENTS}),
     Factor("ending", 0.12, scheduled(ENDINGS), {"guest_deaf": lacks("guest")}),

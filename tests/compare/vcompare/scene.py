@@ -22,6 +22,8 @@ IPV4_SUBNETS = "192.0.2", "198.51.100", "203.0.113"
 HOST, CLIENT, GUEST = 1, 2, 11
 GUEST_MAC = "02:00:00:00:00:11"
 PHASES = 9
+# Turns are costly to emulate, so they rest once a transfer has stood still for this long.
+STALL_SECONDS = 8
 # Older releases lack these, and behave as if they were 1.
 NEWER_KNOBS = "/eager", "/forwarded"
 
@@ -156,6 +158,8 @@ class Scene(ExitStack):
 
     def take_turns(self) -> Iterator[float]:
         while self.wait:
+            while self.traffic.silence > STALL_SECONDS:
+                yield STALL_SECONDS / 2
             self.stop_guest()
             yield self.wait
             self.resume_guest()

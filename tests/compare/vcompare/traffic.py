@@ -198,6 +198,8 @@ class Traffic:
         # Scripts that start when the guest has read so many bytes.
         self.triggers: list[tuple[int, Script]] = []
         self.borrowed = self.unearned = 0
+        # Seconds since an end has last read something.
+        self.silence = 0.0
 
     def start(self, script: Script, delay: float = 0.0) -> None:
         heapq.heappush(self.timers, (time.monotonic() + delay, next(self.order), script))
@@ -252,6 +254,7 @@ class Traffic:
             now = time.monotonic()
             if (total := sum([end.got for end in ends])) > got:
                 got, progressed = total, now
+            self.silence = now - progressed
             if now >= sampled + SAMPLE_SECONDS:
                 sampled = now
                 self.sample()
@@ -265,7 +268,7 @@ class Traffic:
         return Outcome(
             max(end.status or Status.HUNG for end in ends),
             seconds=now - started,
-            silence=now - progressed,
+            silence=self.silence,
             borrowed=self.borrowed,
             unearned=self.unearned,
             detail=", ".join(dict.fromkeys(details)),
