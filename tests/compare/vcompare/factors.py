@@ -118,6 +118,12 @@ TABLE: list[Factor[Scene]] = [
         "vlan_aware": host.vlan_aware,
     }),
     # The guest.
+    Factor("cpu", 0.65, {
+        "idle": nothing,
+        "waiting": partial(Scene.share_cpu, wait=0.06, runs=0.03),
+        "capped": partial(Scene.share_cpu, wait=0.075, runs=0.025),
+        "short_turns": partial(Scene.share_cpu, wait=0.016, runs=0.008),
+    }),
     Factor("guest", 0.55, {
         "linux": guest.linux,
         "bonded": guest.bonded,
@@ -133,12 +139,6 @@ TABLE: list[Factor[Scene]] = [
         "narrow": guest.narrow_line,
         "slow": guest.slow_line,
     }, {"*": ROUTER}),
-    Factor("cpu", 0.65, {
-        "idle": nothing,
-        "waiting": setting(slice=0.03, wait=0.06),
-        "capped": setting(slice=0.025, wait=0.075),
-        "short_turns": setting(slice=0.008, wait=0.016),
-    }),
     Factor("reader", 0.3, {
         "fast": nothing,
         "slow": work(read_rate=500_000),

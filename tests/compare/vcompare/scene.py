@@ -9,12 +9,12 @@ import io
 import signal
 import socket
 import subprocess
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 from .system import VNET_HEADER_BYTES, Node, SetupError, write_sysctl
-from .traffic import Script, Traffic, Workload
+from .traffic import Script, Traffic, Turns, Workload
 
 # The client's subnet, that of guests behind a routing host, and that behind a routing guest.
 OUTSIDE, INSIDE, BEHIND = range(3)
@@ -22,8 +22,6 @@ IPV4_SUBNETS = "192.0.2", "198.51.100", "203.0.113"
 HOST, CLIENT, GUEST = 1, 2, 11
 GUEST_MAC = "02:00:00:00:00:11"
 PHASES = 9
-# Turns are costly to emulate, so they rest once a transfer has stood still for this long.
-STALL_SECONDS = 8
 # Older releases lack these, and behave as if they were 1.
 NEWER_KNOBS = "/eager", "/forwarded"
 
@@ -79,8 +77,6 @@ class Scene(ExitStack):
         self.knobs: dict[str, object] = {"conf/br0/eager": 0, "conf/br0/enable": 1}
         self.workload = Workload()
         self.traffic = Traffic()
-        # Seconds for which the guest runs, and then waits for its CPU.
-        self.slice, self.wait = 0.0, 0.0
         self.stops = 0
         # Whether the guest has a reason to be late with its answers.
         self.late = False
@@ -107,6 +103,10 @@ class Scene(ExitStack):
             with node.inside():
                 write_sysctl("ipv6/conf/default/disable_ipv6", 0)
 
+    def share_cpu(self, wait: float, runs: float) -> None:
+        self.traffic.turns = Turns(wait, wait + runs)
+        self.late = True
+
     def address(self, subnet: int, number: int) -> str:
         if self.ipv6:
             return f"2001:db8:{subnet + 1}::{number}"
@@ -127,7 +127,9 @@ class Scene(ExitStack):
     def add_port(self, name: str, nic: int) -> Port:
         tap = self.host.open_tap(name, self.offloads)
         self.raise_link(self.host, name, "master br0")
-        port = Port(name, tap, nic, self.host.start("relay", [tap.fileno(), nic]))
+        turns = self.traffic.turns
+        times = [str(round(t * 1e6)) for t in (turns.wait, turns.round) if turns.wait]
+        port = Port(name, tap, nic, self.host.start("relay", [tap.fileno(), nic], *times))
         self.ports.append(port)
         if self.stops:
             port.relay.send_signal(signal.SIGSTOP)
@@ -155,12 +157,3 @@ class Scene(ExitStack):
         self.traffic.guest_runs = not self.stops
         for port in self.ports:
             port.relay.send_signal(signal.SIGSTOP if self.stops else signal.SIGCONT)
-
-    def take_turns(self) -> Iterator[float]:
-        while self.wait:
-            while self.traffic.silence > STALL_SECONDS:
-                yield STALL_SECONDS / 2
-            self.stop_guest()
-            yield self.wait
-            self.resume_guest()
-            yield self.slice

@@ -64,6 +64,20 @@ class Workload:
     receive_buffer: int = 0
 
 
+@dataclass
+class Turns:
+    """The guest waits for its CPU at the start of each round of the monotonic clock.
+
+    Its relays and its program each follow the clock, so an idle round costs nothing to emulate.
+    """
+
+    wait: float = 0.0
+    round: float = 0.0
+
+    def next_run(self, now: float) -> float:
+        return now + max(self.wait - now % self.round, 0) if self.wait else now
+
+
 class End:
     """Writes its stream as far as may_send() allows, and checks each byte of its peer's."""
 
@@ -192,14 +206,14 @@ class Traffic:
         self.clients: list[End] = []
         self.guests: list[End] = []
         self.guest_runs = True
+        self.turns = Turns()
+        self.guest_wakes = 0.0
         self.patience = PATIENCE
         self.timers: list[tuple[float, int, Script]] = []
         self.order = itertools.count()
         # Scripts that start when the guest has read so many bytes.
         self.triggers: list[tuple[int, Script]] = []
         self.borrowed = self.unearned = 0
-        # Seconds since an end has last read something.
-        self.silence = 0.0
 
     def start(self, script: Script, delay: float = 0.0) -> None:
         heapq.heappush(self.timers, (time.monotonic() + delay, next(self.order), script))
@@ -230,7 +244,10 @@ class Traffic:
 
     def serve_ready(self, deadline: float) -> None:
         now, poll, waiting = time.monotonic(), select.poll(), {}
-        for end in self.clients + self.guests if self.guest_runs else self.clients:
+        awake = self.guest_runs and now >= self.guest_wakes
+        if self.guest_wakes > now:
+            deadline = min(deadline, self.guest_wakes)
+        for end in self.clients + self.guests if awake else self.clients:
             if end.status:
                 continue
             if end.read_at > now:
@@ -242,8 +259,11 @@ class Traffic:
             deadline = min(deadline, self.timers[0][0])
         for fd, ready in poll.poll(max(deadline - now, 0) * 1000):
             end, interest = waiting[fd]
-            failed = ready & (select.POLLERR | select.POLLHUP)
-            end.step(interest if failed else ready, time.monotonic())
+            now = time.monotonic()
+            if end in self.guests and (turn := self.turns.next_run(now)) > now:
+                self.guest_wakes = turn
+            else:
+                end.step(interest if ready & (select.POLLERR | select.POLLHUP) else ready, now)
 
     def run(self) -> Outcome:
         ends = self.clients + self.guests
@@ -254,7 +274,6 @@ class Traffic:
             now = time.monotonic()
             if (total := sum([end.got for end in ends])) > got:
                 got, progressed = total, now
-            self.silence = now - progressed
             if now >= sampled + SAMPLE_SECONDS:
                 sampled = now
                 self.sample()
@@ -268,7 +287,7 @@ class Traffic:
         return Outcome(
             max(end.status or Status.HUNG for end in ends),
             seconds=now - started,
-            silence=self.silence,
+            silence=now - progressed,
             borrowed=self.borrowed,
             unearned=self.unearned,
             detail=", ".join(dict.fromkeys(details)),

@@ -105,15 +105,17 @@ def resume(scene: Scene) -> Script:
 
 
 def play(scene: Scene) -> Outcome:
-    traffic, round_seconds = scene.traffic, scene.slice + scene.wait
+    traffic, round_seconds = scene.traffic, scene.traffic.turns.round
     time.sleep(SETTLE_SECONDS)
     try:
         pairs = connect(scene)
     except OSError as error:
         return Outcome(Status.FAILED, 0, detail=f"cannot connect: {error}")
-    for script in scene.take_turns(), *scene.background:
+    for script in scene.background:
         traffic.start(script)
-    traffic.sleep(0.2 + round_seconds * scene.phase / PHASES)
+    traffic.sleep(0.2)
+    if round_seconds:
+        traffic.sleep((round_seconds * scene.phase / PHASES - time.monotonic()) % round_seconds)
     for number, (client, guest) in enumerate(pairs):
         traffic.clients.append(ClientEnd(client, scene.workload, number))
         traffic.guests.append(GuestEnd(guest, scene.workload, number))
