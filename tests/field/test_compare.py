@@ -158,3 +158,8 @@ def test_eager_buffering_for_a_slow_reader_is_found_and_shrunk(compare):
     assert lines[1].startswith("  FOUND excess buffering")
     assert "reader=slow" in lines[-2] and "ip=6" not in lines[-2]
     assert lines[-1] == "0 passed, 1 failed, 0 skipped"
+
+
+def test_first_seeds_are_no_worse_with_the_module(compare):
+    status, lines = compare("--count=8", "--shrink=0")
+    assert (status, lines[-1]) == (0, "8 passed, 0 failed, 0 skipped")
