@@ -30,6 +30,12 @@ def test_sim_keeps_every_promise(program):
     assert [name for name in PROVOKED.split() if totals.get(name, 0) < 50] == []
 
 
+# Rare connections, in each of which the core once broke a promise.
+@pytest.mark.parametrize("seed", [1237101, 1995163, 3453987, 6891360, 7059148, 7814921, 8031477])
+def test_sim_passes_a_rare_seed(program, seed):
+    assert program("sim-checked", str(seed), "1").startswith("connections 1\n")
+
+
 def test_sim_replays_a_seed(program):
     trace = program("sim-checked", "7")
     assert "guest gets" in trace

@@ -18,6 +18,9 @@ void vs_scale_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 	/* Until it has heard the guest, it may use a window that an earlier host showed. */
 	if (tcp->has_ts && !vs_between(tcp->tsecr, conn->vm_first_tsval, conn->vm_tsval))
 		return;
+	/* And until the guest's ACK number moves, Linux ignores a smaller one when it resends. */
+	if (conn->vm_seq == conn->irs_end && vs_before(vs_tcp_end(tcp), conn->seen_end))
+		return;
 	while (reach > units << conn->wscale)
 		conn->wscale++;
 }
