@@ -24,8 +24,8 @@ USED_DRIVERS = [
     *("nf*tables", "nfnetlink", "nft_*", "nf_*", "x_tables", "xt_*", "ip*_tables", "ip*t_*"),
 ]
 BOOT_DRIVERS = "virtio_pci,virtio_blk,ext4"
-# DKMS and make run for real, but find the compiler's results in a cache that was filled natively.
-COMPILER = Path(__file__).with_name("cached-compiler")
+# DKMS runs for real, but finds the results of Kbuild in a cache that was filled natively.
+MAKE = Path(__file__).with_name("cached-make")
 FILES = {
     "etc/hostname": "host\n",
     "etc/hosts": "127.0.0.1 localhost host\n",
@@ -99,11 +99,13 @@ def make_disk(directory: Path) -> None:
         (root / name).write_text(text)
     run("chroot", root, "systemctl", "mask", "timers.target", "getty.target")
     for compiler in "cc", "gcc", "gcc-14", "x86_64-linux-gnu-gcc-14":
-        shutil.copy(COMPILER, root / "usr/local/bin" / compiler)
+        run("ln", "-sf", "/usr/bin/ccache", root / "usr/local/bin" / compiler)
+    shutil.copy(MAKE, root / "usr/local/bin/make")
+    (root / "var/lib/man-db/auto-update").unlink(missing_ok=True)
     run("mke2fs", "-q", "-t", "ext4", "-d", root, directory / "disk", "6G")
 
 
 def system() -> Path:
     """Returns a directory with the disk, and a vmlinux and an initrd for each kernel."""
-    recipe = digest(FILES, BOOT_DRIVERS, COMPILER.read_text())
+    recipe = digest(FILES, BOOT_DRIVERS, MAKE.read_text())
     return cache.entry(f"{tree().parent.name}-{recipe}", make_disk)
