@@ -28,7 +28,8 @@ obj-$(VSNOOP_TEST_MODULES) += xway_loop.o
 xway_loop-y := tests/xway/loop.o
 
 ccflags-y += -I$(src)/include -I$(src)/src/vsnoop -I$(obj) -include $(src)/include/compat.h
-vsnoop_version := $(file < $(dir $(realpath $(src)/Kbuild))VERSION)
+# The lab builds in a tree of links. $(dir) would split the real path at a space.
+vsnoop_version := $(file < $(subst /Kbuild//,/VERSION,$(realpath $(src)/Kbuild)//))
 ccflags-y += -DVSNOOP_VERSION='"$(vsnoop_version)"'
 
 quiet_cmd_probe = PROBE   $@
