@@ -89,7 +89,7 @@ static u32 shown(const struct vs_conn *conn)
  * struct window - what the sender could be shown now
  * @wanted: the window worth showing
  * @limit: the most that can be honoured
- * @short_of_memory: the guest's share of memory is what keeps @wanted small
+ * @short_of_memory: the guest's share of memory has at least halved @wanted
  */
 struct window {
 	u32 wanted;
@@ -107,7 +107,7 @@ static struct window choose_window(const struct vs_conn *conn)
 	if (queue > reserve && !vs_holds_fin(conn))
 		own = min_t(u32, min_t(u32, queue - reserve, conn->offer), allowed);
 	/* Half of the free memory is left for the guest's other flows. */
-	window.short_of_memory = memory / 2 < own;
+	window.short_of_memory = memory < own;
 	own = min_t(u32, own, memory / 2);
 	if (own <= VS_SEGMENT)
 		own = 0;
