@@ -14,6 +14,14 @@ from pair import Pair  # noqa: E402
 booted = {}
 
 
+def pytest_configure():
+    """The lab cannot fetch packages, but tests/run first collects these tests outside it."""
+    if "LAB_MODULES" not in os.environ:
+        tree = rig.run(rig.ROOT / "scripts/lab/lab", "path", "servers").strip()
+        rig.SERVERS.parent.mkdir(exist_ok=True)
+        rig.run("ln", "-sfn", tree, rig.SERVERS)
+
+
 def pytest_collection_modifyitems(config, items):
     """A test of the other hypervisor's guests is not skipped: it belongs to the other run."""
     if not rig.KINDS:
@@ -44,8 +52,7 @@ def guest(request):
         if os.path.exists(f"/sys/module/{name}"):
             rig.run("rmmod", name)
         rig.run("insmod", f"{os.environ['LAB_MODULES']}/{name}.ko")
-    for bridge in "default", *os.listdir("/proc/sys/net/vsnoop/conf"):
-        rig.set_knob(f"conf/{bridge}/enable", int(bridge != "control"))
+    rig.set_on_bridges("enable", 1)
     yield guest
     # Pytest shows this only for a test that failed.
     print((rig.DEBUGFS / "flows").read_text())
@@ -58,6 +65,13 @@ def guest(request):
     lost = rig.stat("lost_bytes") + refused
     rig.run("rmmod", "vsnoop", "mbfq")
     assert lost == 0
+
+
+@pytest.fixture
+def single_segments():
+    rig.run("client", "ip", "link", "set", "eth0", "gso_max_segs", 1)
+    yield
+    rig.run("client", "ip", "link", "set", "eth0", "gso_max_segs", 65535)
 
 
 @pytest.fixture

@@ -22,7 +22,8 @@ KINDS = {
 }.get(HYPERVISOR, {})
 PATIENCE_S = int(os.environ.get("LAB_PATIENCE", 180))
 MB = 1_000_000
-CTL = Path(__file__).parents[2] / "build/ctl/vsnoopctl"
+ROOT = Path(__file__).parents[2]
+CTL, SERVERS = ROOT / "build/ctl/vsnoopctl", ROOT / "build/servers"
 DEBUGFS = Path("/sys/kernel/debug/vsnoop")
 
 
@@ -49,6 +50,12 @@ def set_knob(name, value):
     Path("/proc/sys/net/vsnoop", name).write_text(str(value))
 
 
+def set_on_bridges(name, value):
+    for bridge in os.listdir("/proc/sys/net/vsnoop/conf"):
+        if bridge != "control":
+            set_knob(f"conf/{bridge}/{name}", value)
+
+
 def stat(name):
     return int(dict(line.split() for line in (DEBUGFS / "stats").read_text().splitlines())[name])
 
@@ -64,6 +71,9 @@ class Guest:
         self.address = {"ipv4": f"192.0.2.1{number}", "ipv6": f"2001:db8::1{number}"}
         self.name = f"g{number}"
         self.paused = self.destroyed = False
+        if HYPERVISOR == "xen":
+            # A vif has a queue for each of the guest's CPUs, but by default no more than dom0 has.
+            Path("/sys/module/xen_netback/parameters/max_queues").write_text("2")
         run("guest", "start", number, env=os.environ | settings)
         for name in ("pvtcp", "xway") if HYPERVISOR == "xen" else ("pvtcp",):
             self.do("run", "insmod", f"{os.environ['LAB_MODULES']}/{name}.ko")

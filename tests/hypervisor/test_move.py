@@ -4,13 +4,15 @@
 from pathlib import Path
 
 import pytest
-from rig import MB, on_guests, run, set_knob, stat, wait_for
+from rig import MB, on_guests, run, set_knob, set_on_bridges, stat, wait_for
 
 drained_or_not = pytest.mark.parametrize("drain", [True, False], ids=["drained", "forgotten"])
 
 
 def transfer_across(move, guest, connect, drain):
-    """The link is slow until the guest has moved, so that the transfer outlasts the move."""
+    """The link is slow until the guest has moved, so that the transfer outlasts the move. The
+    guest keeps up with such a link, so only with eager is there anything to carry across."""
+    set_on_bridges("eager", 1)
     set_knob("orphan_timeout", 600)
     run("shape", "1mbit", 2, "limit", 20)
     transfer = connect(20 * MB)

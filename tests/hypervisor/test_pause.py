@@ -4,7 +4,7 @@
 import time
 
 import pytest
-from rig import MB, on_guests, stat, wait_for
+from rig import MB, on_guests, set_on_bridges, stat, wait_for
 
 
 @on_guests()
@@ -21,8 +21,9 @@ def test_paused_guest_is_acknowledged_for(guest, connect, family):
 
 
 @on_guests("pv", "vhost")
-@pytest.mark.parametrize("family", ["ipv4", "ipv6"])
-def test_100_megabytes_each_way_under_repeated_pauses(guest, connect, family):
+@pytest.mark.parametrize(("family", "eager"), [("ipv4", 0), ("ipv6", 1)])
+def test_100_megabytes_each_way_under_repeated_pauses(guest, connect, family, eager):
+    set_on_bridges("eager", eager)
     transfer = connect(25 * MB, family, reverse=25 * MB, parts=4)
     for part in range(1, 5):
         guest.pause()
@@ -34,4 +35,4 @@ def test_100_megabytes_each_way_under_repeated_pauses(guest, connect, family):
         guest.resume()
         transfer.expect("done", part)
     transfer.assert_whole()
-    assert stat("early_bytes") > 80 * MB
+    assert stat("early_bytes") > (80 if eager else 4) * MB

@@ -55,12 +55,10 @@ def test_ring_fills_while_paused_and_empties_after(guest, connect):
 
 
 @pytest.fixture
-def short_queue(guest):
+def short_queue(guest, single_segments):
     """The client's packets are small, so that a window's worth is more than the rings take."""
     run("ip", "link", "set", guest.port, "txqueuelen", 16)
-    run("client", "ip", "link", "set", "eth0", "gso_max_segs", 1)
     yield
-    run("client", "ip", "link", "set", "eth0", "gso_max_segs", 65535)
     run("ip", "link", "set", guest.port, "txqueuelen", 1000)
 
 
