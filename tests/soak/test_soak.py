@@ -16,7 +16,7 @@ from contextlib import closing
 from statistics import median
 
 from rig import module, system
-from rig.network import Network, chain, xfer_options
+from rig.network import Network, xfer_options
 
 GUESTS, GROUP_SIZE = 4, 50
 # A stream that does not move for this long has stalled.
@@ -144,14 +144,7 @@ class Meddler:
             self.undos.pop(target)[1]()
 
 
-def keep_hooks_patched_in(net):
-    """Without other hooks, each switch of vSnoop's rewrites running code, which can hang QEMU."""
-    for hook in ("ingress", "egress"):
-        net.host.nft(chain("netdev", f"{hook} device lo", "policy accept", name=f"on_{hook}"))
-
-
 def build(net):
-    keep_hooks_patched_in(net)
     system.run("modprobe", "-a", "tcp_bbr", "sch_netem")
     system.write("/proc/sys/net/core/netdev_max_backlog", DEEP_QUEUE)
     for number in range(GUESTS):
