@@ -279,7 +279,8 @@ static void reload(void)
 /* The sender refuses the guest's data while it is owed more than any window can cover. */
 static void divert(void)
 {
-	bool may_last = !sim.guest.total || sim.sender.total <= 0xffffU << sim.host.conn.wscale;
+	u32 wscale = sim.host.conn.wscale == VS_NO_WSCALE ? 0 : sim.host.conn.wscale;
+	bool may_last = !sim.guest.total || sim.sender.total <= 0xffffU << wscale;
 
 	sim.host.diverted_until = may_last && one_in(2) ? NEVER : some_time();
 	if (!may_last)
