@@ -123,7 +123,9 @@ def promtool(source):
     sys.path.insert(0, str(source / "scripts/lab"))
     from vlab import cache
 
-    return cache.entry("prometheus", lambda to: cache.unpack(to, "prometheus")) / "usr/bin/promtool"
+    # Debian 13 has it in a package of its own.
+    packages = cache.MACHINE.names("promtool") or ["prometheus"]
+    return cache.entry("promtool", lambda to: cache.unpack(to, *packages)) / "usr/bin/promtool"
 
 
 def test_promtool_accepts_the_metrics(probe, promtool):

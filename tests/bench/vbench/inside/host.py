@@ -54,7 +54,8 @@ def namespace(name: str) -> Iterator[None]:
 
 def cpu_ns(domain: int) -> int:
     """Xen's own account, which includes the hypercalls. xl rounds it to a tenth of a second."""
-    xenctrl = ctypes.CDLL("libxenctrl.so.4.17", use_errno=True)
+    library = next(Path("/usr/lib/x86_64-linux-gnu").glob("libxenctrl.so.4.*"))
+    xenctrl = ctypes.CDLL(str(library), use_errno=True)
     xenctrl.xc_interface_open.restype = ctypes.c_void_p
     handle = ctypes.c_void_p(xenctrl.xc_interface_open(None, None, 0))
     vcpu_info = (ctypes.c_uint64 * 3)()  # xen_domctl_getvcpuinfo; the second word is cpu_time
