@@ -25,7 +25,7 @@ def load_module() -> None:
 
 
 def enable(on: bool, eager: bool = False) -> None:
-    """Forgets all flows first."""
+    """Drains first."""
     sysctl("net.vsnoop.conf.br0.enable", 0)
     sysctl("net.vsnoop.conf.br0.eager", int(eager))
     sysctl("net.vsnoop.conf.br0.enable", int(on))

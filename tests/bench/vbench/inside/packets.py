@@ -37,8 +37,10 @@ def start() -> None:
 
 
 def configure(on: bool, eager: bool = True) -> None:
-    """Also forgets all flows. Pump's guest is prompt, so only eager acknowledges for it."""
-    host.enable(False)
+    """Pump's guest is prompt, so only eager acknowledges for it. Each run of pump repeats the
+    sequence numbers of the last, whose flows outlive its taps unless the module is reloaded."""
+    run("rmmod", "vsnoop")
+    host.load_module()
     for port in "uplink", "other":
         host.sysctl(f"net.vsnoop.port.{port}.mode", "off")
     host.enable(on, eager)
