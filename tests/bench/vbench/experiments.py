@@ -90,6 +90,7 @@ EXPERIMENTS = {
         for cell in (
             *(Cell(size=size) for size in SIZES),
             *(Cell(rtt=0.2), Cell(load=40), Cell(new=True), Cell(rtt=20)),
+            *(Cell(guests=guests, rtt=20, size=10 * MB) for guests in (3, 5)),
             Cell(machine="xen-credit2"),
         )
     ],
