@@ -5,6 +5,7 @@ On the instruction clock with one CPU, a nanosecond is an instruction.
 """
 
 import json
+import os
 import subprocess
 import time
 from collections import defaultdict
@@ -98,6 +99,8 @@ def with_flows(count: int) -> dict[str, float]:
     configure(True, eager=False)
     prompt = pump("guest", "tcp", FLOW_COUNTS[0], PACKETS // 5)
     configure(True)
+    # Each busy flow reserves memory for its window, and the default has room for about 7,000.
+    host.sysctl("net.vsnoop.max_memory", os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
     memory.append(kernel_memory())
     before = host.counters()
 
@@ -108,7 +111,7 @@ def with_flows(count: int) -> dict[str, float]:
 
     served = pump("guest", "tcp", count, PACKETS, at_peak=at_peak)
     if (early := host.counters()["early_acks"] - before["early_acks"]) < PACKETS:
-        raise RuntimeError(f"only {early} of {PACKETS} packets were acknowledged early")
+        raise RuntimeError(f"only {early} of {PACKETS} packets of {count} flows drew an early ACK")
     added = {key: served[key] - plain[key] for key in ("data", "ack")}
     added["both_if_prompt"] = prompt["whole"] - plain["whole"]
     return added | {"plain": plain["whole"], "bytes_per_flow": (memory[1] - memory[0]) / count}
