@@ -78,6 +78,7 @@ rpm:
 		$(addprefix --exclude=,'*.o' '*.cmd' '*.pyc' '*.mod.c' docs/results) \
 		--transform 's|^|vsnoop-$(dist_version)/|' $(dist_files)
 	sed 's|@VERSION@|$(dist_version)|' dist/vsnoop.spec.in > "$(rpm_top)/vsnoop.spec"
+	chmod 644 "$(rpm_top)"/SOURCES/* "$(rpm_top)/vsnoop.spec"
 	env -u MAKEFLAGS rpmbuild -ba $$(test -e /etc/debian_version && echo --nodeps) \
 		--define "packager $$(sed -n 's/^Maintainer: //p' debian/control)" \
 		--define "_topdir $(rpm_top)" "$(rpm_top)/vsnoop.spec"
