@@ -188,7 +188,7 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 	}
 	end_sample(flow);
 	if (unlikely(vs_search_is_on(flow))) {
-		vs_search_end(flow);
+		vs_search_heard(flow);
 		vs_listen_heard(flow->port);
 	}
 	return verdict;

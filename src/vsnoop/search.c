@@ -48,6 +48,12 @@ void vs_search_look(struct vs_flow *flow)
 	mod_delayed_work(system_long_wq, &worker, !time_after(jiffies, READ_ONCE(last_run)));
 }
 
+static void forget_clues(struct vs_flow *flow)
+{
+	memset(&flow->search.clues, 0, sizeof(flow->search.clues));
+	memset(&flow->search.blind, 0, sizeof(flow->search.blind));
+}
+
 /* Adds a locked flow to the table. */
 void vs_search_begin(struct vs_flow *flow)
 {
@@ -55,8 +61,7 @@ void vs_search_begin(struct vs_flow *flow)
 
 	if (vs_search_is_on(flow))
 		return;
-	memset(&flow->search.clues, 0, sizeof(flow->search.clues));
-	memset(&flow->search.blind, 0, sizeof(flow->search.blind));
+	forget_clues(flow);
 	spin_lock(&lock);
 	hash_add_rcu(table, &flow->search.hashed, vs_key_hash(&key, 0));
 	WRITE_ONCE(vs_search_count, vs_search_count + 1);
@@ -73,6 +78,14 @@ void vs_search_end(struct vs_flow *flow)
 	list_del_init(&flow->search.queued);
 	WRITE_ONCE(vs_search_count, vs_search_count - 1);
 	spin_unlock(&lock);
+}
+
+/* The guest has answered on its own port. That may be its last answer there, so a debt stays. */
+void vs_search_heard(struct vs_flow *flow)
+{
+	forget_clues(flow);
+	if (!vs_conn_owed(&flow->conn))
+		vs_search_end(flow);
 }
 
 void vs_env_unanswered(struct vs_conn *conn)

@@ -36,7 +36,7 @@ MUTANTS = [
     Mutant("loses_a_mark", "data.c", "conn->ece = true;", ""),
     Mutant("ignores_buf_size", "data.c", "return VS_PASS_BUF_SIZE;", "return VS_OK;"),
     Mutant("never_relays_acks", "sender.c", "\ttcp->seq = seq;\n", ""),
-    Mutant("takes_silence_for_a_wait", "wait.c", "\ttcp.len = 1;\n\tvs_env_to_guest", "//"),
+    Mutant("takes_silence_for_a_wait", "wait.c", "= vs_release_old_byte(", "= ("),
     Mutant("borrows_from_all", "borrow.c", "late = conn->policy.eager ||", "late = true ||"),
     Mutant("has_no_allowance", "borrow.c", "\tif (conn->policy.eager)\n", "\tif (true)\n"),
     Mutant("keeps_its_promise", "borrow.c", "conn->edge = vs_later(conn->vm_edge", "(0"),

@@ -14,7 +14,8 @@ static enum vs_counter why_not_hold(const struct vs_conn *conn, const struct vs_
 		return VS_PASS_OUT_OF_WINDOW;
 	if (!conn->borrow.active && !conn->copies) {
 		/* Leaving: hold only what the window once shown brought in too early. */
-		if (!vs_has_acked_early(conn) || conn->bypassed || !in_order || tcp->len <= 1 ||
+		if (!vs_has_acked_early(conn) || conn->bypassed || !in_order ||
+		    (tcp->len <= 1 && !(tcp->flags & VS_FIN)) ||
 		    (fits_guest && !conn->release.seg && !conn->runs))
 			return vs_conn_reason(conn);
 	} else if (!in_order) {

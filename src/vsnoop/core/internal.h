@@ -160,6 +160,7 @@ bool vs_release(struct vs_conn *conn);
 void vs_release_rewind(struct vs_conn *conn);
 bool vs_release_extra(struct vs_conn *conn, struct vs_range *range, enum vs_urgency urgency);
 void vs_release_probe(struct vs_conn *conn);
+u32 vs_release_old_byte(struct vs_conn *conn, enum vs_counter counter);
 
 /* recovery.c */
 void vs_recovery_start(struct vs_conn *conn);

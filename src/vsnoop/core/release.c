@@ -267,3 +267,18 @@ void vs_release_probe(struct vs_conn *conn)
 	vs_count(conn, VS_WINDOW_PROBES);
 	vs_env_to_guest(conn, &probe);
 }
+
+/*
+ * Linux answers only two bare probes a second, and may delay the answer to a duplicate that
+ * reaches its last ACK number. It answers an older byte at once. Returns that byte's number.
+ */
+u32 vs_release_old_byte(struct vs_conn *conn, enum vs_counter counter)
+{
+	struct vs_tcp probe;
+
+	vs_release_header(conn, conn->vm_seq - 2, &probe);
+	probe.len = 1;
+	vs_count(conn, counter);
+	vs_env_to_guest(conn, &probe);
+	return probe.seq;
+}

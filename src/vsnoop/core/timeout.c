@@ -7,6 +7,7 @@
 #include "internal.h"
 
 #define MIN_PROBE_MS 10
+#define CLAIMED_WAIT_MS 20
 #define MAX_RTO_MS 3200
 #define MAX_TIMEOUTS 8
 
@@ -25,6 +26,9 @@ static u32 timeout(const struct vs_conn *conn)
 	if (conn->release.seq - conn->vm_seq <= vs_release_mss(conn))
 		return rto;
 	wait = vs_lateness_wait(vs_env_lateness(conn), conn->policy.now);
+	/* Someone answers on another port, and the proof goes on only with a further answer. */
+	if (conn->proof.worth && !vs_before(conn->proof.sent_at, tx->since))
+		wait = min_t(u32, wait, CLAIMED_WAIT_MS);
 	return min_t(u32, MIN_PROBE_MS + cc->srtt / 500 + wait + wait / 4, rto);
 }
 
@@ -136,10 +140,12 @@ void vs_conn_ask(struct vs_conn *conn, const struct vs_policy *policy)
 	conn->policy = *policy;
 	if (!vs_delivers(conn))
 		return;
-	if (conn->transmit.flight.count && conn->confirmed && (conn->has_ts || !conn->bypassed))
+	if (!conn->confirmed || (conn->bypassed && !conn->has_ts))
+		vs_release_probe(conn);
+	else if (conn->transmit.flight.count)
 		probe_last(conn, 1, VS_LOSS_PROBES);
 	else
-		vs_release_probe(conn);
+		vs_release_old_byte(conn, VS_WINDOW_PROBES);
 }
 
 static void timed_out(struct vs_conn *conn)

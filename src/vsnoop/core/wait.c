@@ -107,25 +107,20 @@ static void probe(struct vs_conn *conn)
 {
 	struct vs_range first = { conn->vm_seq, conn->vm_seq + 1 };
 	struct vs_borrow *borrow = &conn->borrow;
-	struct vs_tcp tcp;
 
 	borrow->asked = true;
 	borrow->has_probed = true;
 	borrow->probe_shaped = false;
 	borrow->asked_at = conn->policy.now;
 	borrow->probe_end = given_data_end(conn);
-	vs_count(conn, VS_LOSS_PROBES);
-	/* A listener that sent a SYN cookie would answer any other byte with a reset. */
-	if (!conn->confirmed) {
-		borrow->probe_seq = first.start;
-		vs_release_extra(conn, &first, VS_GIVE_PROBE);
+	if (conn->confirmed) {
+		borrow->probe_seq = vs_release_old_byte(conn, VS_LOSS_PROBES);
 		return;
 	}
-	/* Linux may delay the answer to a duplicate that reaches its last ACK number. */
-	borrow->probe_seq = conn->vm_seq - 2;
-	vs_release_header(conn, borrow->probe_seq, &tcp);
-	tcp.len = 1;
-	vs_env_to_guest(conn, &tcp);
+	/* A listener that sent a SYN cookie would answer any other byte with a reset. */
+	borrow->probe_seq = first.start;
+	vs_count(conn, VS_LOSS_PROBES);
+	vs_release_extra(conn, &first, VS_GIVE_PROBE);
 }
 
 /* Time that packets spend in a shaper is not the guest's. Returns whether to wait for that. */

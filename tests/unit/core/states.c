@@ -357,6 +357,17 @@ TEST(guest_reset_frees_and_counts_unless_it_is_stray)
 	assert_counted(REFUSED_BYTES, 2000);
 }
 
+TEST(drain_keeps_a_lone_fin_behind_held_data)
+{
+	open_flow();
+	from_guest(ack(0, 0));
+	hold(0, 1000);
+	policy.serve = false;
+	sender_is(HELD, flagged(data(1000, 0), VS_FIN));
+	from_guest(ack(0, WINDOW));
+	assert_given(0, 1001);
+}
+
 TEST(drain_lets_resends_through_once_it_has_dropped_them)
 {
 	open_flow();
