@@ -116,8 +116,12 @@ static void plan(const struct config *config, const struct object *object, struc
 		return;
 	for (const struct knob *knob = knob_next(NULL); knob; knob = knob_next(knob)) {
 		const struct setting *setting = lookup(config, knob, object);
-		scoped_char *error = setting ? changes_add(changes, object, setting) : NULL;
+		scoped_char *error = NULL;
 
+		/* A module that did not build must not keep the other from its settings. */
+		if (!setting || module_failed_to_build(knob->module))
+			continue;
+		error = changes_add(changes, object, setting);
 		if (error)
 			fail(EXIT_USAGE, "%s:%d: %s", config->path, line_of(config, setting),
 			     error);

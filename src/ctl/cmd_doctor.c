@@ -82,6 +82,7 @@ int cmd_doctor(void)
 		check_version(&state);
 	else
 		check_absent_module();
+	check_builds();
 	if (config_error)
 		finding(PROBLEM, "config", NULL, "Correct it, then run 'vsnoopctl apply'.", "%s",
 			config_error);

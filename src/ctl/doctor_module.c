@@ -84,7 +84,6 @@ void check_absent_module(void)
 	const char *rule = signature_rule();
 	struct utsname system;
 
-	check_builds();
 	if (exists(ROOT "/sys/module/vsnoop")) {
 		finding(PROBLEM, "version", NULL,
 			"Reload it: sysctl net.vsnoop.drain=1 && modprobe -r vsnoop && modprobe vsnoop && vsnoopctl apply",

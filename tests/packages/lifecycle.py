@@ -228,9 +228,7 @@ class TestFirstBoot:
         modinfo = f"modinfo -k {image.releases()['newest']} -F version"
         assert host.run(f"{modinfo} vsnoop") == NEW
         assert not host.succeeds(f"{modinfo} mbfq")
-        host.run(f"sed -i '$d' /usr/src/vsnoop-{NEW}/src/mbfq/main.c")
-        host.run(re.search("To try again: (.*)", output)[1])
-        assert host.run(f"{modinfo} mbfq") == NEW
+        assert failed_builds(host) == [("warning", "mbfq.ko")]
 
 
 class TestSecondBoot:
@@ -239,12 +237,22 @@ class TestSecondBoot:
         with boot("newest", OUT / f"{method.name}-2", disk, OUT / f"{method.name}-1") as machine:
             yield machine
 
-    def test_still_enabled(self, host):
+    def test_service_runs_without_the_missing_module(self, host):
         assert host.run("uname -r") == image.releases()["newest"]
+        assert host.run("systemctl is-active vsnoop") == "active"
+        assert "mbfq.ko does not load" in host.run("journalctl --boot --unit vsnoop")
+        assert failed_builds(host) == [("problem", "mbfq.ko")]
+        assert "did not build" in host.attempt("vsnoopctl bandwidth")[1]
         start_guest(host)
         wait_until(lambda: knob(host, "port.web0.mode") == "on", "the guest's settings")
         assert_accelerated(host)
-        wait_until(lambda: guarantee(host) == 10_000_000, "the saved guarantee")
+
+    def test_advice_of_doctor_brings_the_module(self, host):
+        host.run(f"sed -i '$d' /usr/src/vsnoop-{NEW}/src/mbfq/main.c")
+        host.run(re.search("'(dkms unbuild .*?)'", host.attempt("vsnoopctl doctor --json")[1])[1])
+        host.run("systemctl restart vsnoop")
+        assert failed_builds(host) == []
+        assert guarantee(host) == 10_000_000
 
     def test_purge_under_traffic(self, host, method):
         with traffic(host):
