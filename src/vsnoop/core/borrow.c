@@ -8,7 +8,7 @@
 #define MIN_ALLOWANCE (32 * 1024)
 /* Data that waits longer has met a slow reader or a bottleneck, not a scheduler. */
 #define LAG_MS 500
-/* What the guest reads adds to its allowance for about this long. */
+/* What the guest reads counts for about this long. */
 #define READ_MEMORY_MS 512
 /* A flow that is idle this long gives up the memory behind its window. */
 #define IDLE_MS 1000
@@ -155,7 +155,7 @@ static void note_lag(struct vs_conn *conn)
 static void adjust_allowance(struct vs_conn *conn, u32 gain)
 {
 	struct vs_borrow *borrow = &conn->borrow;
-	u32 target = FIRST_ALLOWANCE + borrow->recently_read;
+	u32 target = max_t(u32, FIRST_ALLOWANCE, 2 * borrow->recently_read);
 	u32 old_seq = conn->vm_seq - gain, used = vs_later(conn->edge, old_seq) - old_seq;
 
 	if (borrow->late)
