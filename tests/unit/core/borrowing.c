@@ -268,7 +268,7 @@ TEST(small_share_still_opens_the_window_and_is_counted)
 	open_late();
 	fill_window();
 	assert_in_range(sent, MIB, 2 * MIB);
-	fake.memory = fake.cost + 100000;
+	fake.memory = 100000;
 	from_guest(ack(64000, WINDOW));
 	sender_is(DROP, data(sent - 1, 0));
 	assert_true(fake.counters[VS_LIMITED_WINDOWS]);

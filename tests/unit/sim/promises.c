@@ -133,7 +133,8 @@ void check_step(void)
 	if (!conn->peer_rst && !counters[VS_ABORTED_BYTES])
 		witness->unreset_at = sim.now;
 	require(!counters[VS_ABORTED_BYTES] || witness->aborted ||
-		sim.now - witness->unreset_at >= 1000, "a reset does not wait for the guest to read");
+		sim.now - witness->unreset_at >= 1000,
+		"a reset does not wait for the guest to read");
 	witness->aborted = counters[VS_ABORTED_BYTES];
 	if (conn->phase == VS_PHASE_OPEN && sim.guest.state >= SYN_RECEIVED)
 		require(conn->wscale == sim.guest.wscale || witness->rules_broken,
