@@ -232,7 +232,11 @@ TABLE: list[Factor[Scene]] = [
         "router": both(has("guest", "router_pair"), NO_SHORTCUT),
     }),
     Factor("event2", 0.15, scheduled(EVENTS), {name: other_than_first(name) for name in EVENTS}),
-    Factor("ending", 0.12, scheduled(ENDINGS), {"guest_deaf": lacks("guest")}),
+    Factor("ending", 0.12, scheduled(ENDINGS), {
+        # libslirp passes a reset on as a reset or as a FIN, by its timing.
+        "guest_reset": lacks("guest", "slirp"),
+        "guest_deaf": lacks("guest"),
+    }),
     Factor("events_in", 0.35, {
         "motion": nothing,
         "pause": setting(pause_around_events=True),
