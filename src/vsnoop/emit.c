@@ -206,6 +206,8 @@ u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *
 	__skb_set_hash(skb, steering->hash, steering->sw_hash, steering->l4_hash);
 	skb->priority = steering->priority;
 	skb->mark = steering->mark;
+	/* fq would sort a clone by the time at which its sender meant it to leave. */
+	skb->tstamp = 0;
 	skb->queue_mapping = steering->queue_mapping;
 	__llist_add(&skb->ll_node, &flow->outbox);
 	return port && port->hooked ? vs_ring_offer(&port->ring, skb) : 0;
@@ -221,7 +223,8 @@ void vs_emit_xmit(struct sk_buff *skb)
 void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	struct vs_flow *flow = vs_flow_of(conn);
-	bool probe = vs_before(tcp->seq, conn->vm_seq);
+	/* A probe for a wait must go: its silence counts, and the ring estimate may be wrong. */
+	bool probe = vs_before(tcp->seq, conn->vm_seq) && !tcp->len;
 	struct sk_buff *skb;
 
 	if (probe && !vs_ring_admit_probe(&flow->port->ring))

@@ -93,6 +93,7 @@ struct vs_sighting {
  * @claimed_at: when, in jiffies
  * @probed_at: the time-out for which other addresses were last tried
  * @proven: the claimant is the guest
+ * @had_read: at the last time-out, the guest had read all that the flow had sent
  * @ask_again: the guest's last answer may have been missed
  */
 struct vs_clues {
@@ -102,6 +103,7 @@ struct vs_clues {
 	u32 claimed_at;
 	u32 probed_at;
 	bool proven;
+	bool had_read;
 	bool ask_again;
 };
 

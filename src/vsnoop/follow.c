@@ -159,7 +159,7 @@ bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
 
 	if (!port->hooked || !vs_conn_owed(conn))
 		return false;
-	reads = !vs_env_ring_busy(conn);
+	reads = clues->had_read || !vs_env_ring_busy(conn);
 	again = ask_again(flow);
 	if (conn->transmit.unanswered && clues->probed_at != conn->transmit.since) {
 		clues->probed_at = conn->transmit.since;

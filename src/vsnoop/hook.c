@@ -176,9 +176,13 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 {
 	enum vs_verdict verdict;
 	struct vs_policy policy;
+	bool new_mac = false;
 
-	if (!(packet->tcp.flags & (VS_SYN | VS_RST)))
+	if (!(packet->tcp.flags & (VS_SYN | VS_RST))) {
+		new_mac = !ether_addr_equal(eth_hdr(packet->skb)->h_source,
+					    flow->template.guest_mac);
 		vs_emit_learn_guest(&flow->template, packet);
+	}
 	vs_flow_policy(flow, &policy);
 	verdict = vs_conn_from_guest(&flow->conn, &policy, &packet->tcp);
 	/* A SYN counts only if the core believes it. */
@@ -186,6 +190,9 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 		flow->picked_up = false;
 		vs_emit_learn_guest(&flow->template, packet);
 	}
+	/* The guest has dropped what was sent to its old address. */
+	if (unlikely(new_mac) && vs_conn_owed(&flow->conn))
+		vs_conn_moved(&flow->conn, &policy);
 	end_sample(flow);
 	if (unlikely(vs_search_is_on(flow))) {
 		vs_search_heard(flow);

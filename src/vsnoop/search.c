@@ -93,6 +93,7 @@ void vs_env_unanswered(struct vs_conn *conn)
 	struct vs_flow *flow = vs_flow_of(conn);
 
 	vs_search_begin(flow);
+	flow->search.clues.had_read = !vs_env_ring_busy(conn);
 	/* An answer to the probe that goes out now would not be heard. */
 	flow->search.clues.ask_again |= !READ_ONCE(flow->port->listener.attached) || flow->missed;
 	vs_listen(flow->port);

@@ -75,6 +75,8 @@ def test_a_router_guest_forwards_onto_a_slow_line(trial, shaper):
     def seconds_and_drops(scene):
         router, server = scene.add_router()
         scene.tune(f"port/{router.port}/forwarded", 1)
+        # The line's round trip hides the router's waits, and then the module would only watch.
+        scene.tune(f"port/{router.port}/eager", int(trial.waiting))
         shape(router, "far", "5mbit", SHAPERS[shaper])
         server.netem("eth0", "delay 20ms")
         return scene.stream(server, SIZE).finish(), drops(router, "far")

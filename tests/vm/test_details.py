@@ -111,9 +111,9 @@ def test_held_data_goes_to_the_address_that_both_ends_now_use(bridge, conn):
     conn.macs[0] = packet.mac_bytes("02:00:00:00:00:12")
 
     def has_moved():
-        bridge.guest.frames()
         conn.ack(0)
         conn.send(3000)
+        bridge.guest.frames()
         return module.stat("flows_adopted")
 
     wait_until(has_moved, "the flow to move")

@@ -53,6 +53,12 @@ def program(parallel: bool = True) -> str:
     return str(cache.entry("qemu", unpack_backport) / PROGRAM)
 
 
+def shares_code(options: Namespace) -> bool:
+    """Do several threads run the host's kernel, in which the modules switch their hooks?"""
+    cpus = options.dom0_cpus if options.hypervisor == "xen" else options.cpus
+    return bool(cpus > 1 and options.clock == "real")
+
+
 def escape(path: Path) -> str:
     return str(path).replace(",", ",,")
 
@@ -91,7 +97,7 @@ def command(options: Namespace, image: Path, out: Path, descriptors: dict[str, i
     if options.hypervisor != "none":
         memory += (options.guests + SPARE_GUESTS) * options.guest_memory + HYPERVISOR_MEMORY_MB
     return [
-        program(parallel=options.cpus > 1 and options.clock == "real"),
+        program(parallel=shares_code(options)),
         *("-nodefaults", "-no-reboot", "-display", "none", "-nic", "none"),
         *("-machine", "q35,sata=off,smbus=off", *ACCELERATOR[options.clock]),
         *("-cpu", CPU, "-smp", str(options.cpus), "-m", str(memory)),

@@ -146,7 +146,6 @@ struct vs_transmit {
 	bool paced;
 	bool reorder_timer;
 	bool recovering;		/* from a loss, until reduced_end is acknowledged */
-	bool resend_now;		/* the next resend ignores the congestion window */
 	bool send_cwr;
 	bool probed;			/* a duplicate ACK below recover shows a loss */
 	bool probed_first;

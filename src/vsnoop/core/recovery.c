@@ -69,7 +69,6 @@ static void begin_recovery(struct vs_conn *conn, bool timed_out)
 	struct vs_transmit *tx = &conn->transmit;
 
 	reduce_window(conn, timed_out);
-	tx->resend_now = !tx->congestion.stretch;
 	tx->recovering = true;
 	tx->reorder_us -= tx->reorder_us / 16;
 	/* Some drivers and policers drop large packets only. Halving ends at single segments. */

@@ -113,11 +113,13 @@ bool vs_release_extra(struct vs_conn *conn, struct vs_range *range, enum vs_urge
 	return give(conn, seg, range, urgency) == VS_GIVEN;
 }
 
-static bool congestion_allows(struct vs_conn *conn)
+/* May a packet that starts at @seq go now? */
+static bool congestion_allows(struct vs_conn *conn, u32 seq)
 {
 	struct vs_transmit *tx = &conn->transmit;
 	const struct vs_congestion *cc = &tx->congestion;
-	u32 pipe = vs_flight_pipe(&tx->flight), pause;
+	/* Without SACK, nothing leaves the pipe until the first gap is filled (RFC 6582, 3.2). */
+	u32 pipe = seq == conn->vm_seq ? 0 : vs_flight_pipe(&tx->flight), pause;
 
 	if (!pipe && !cc->stretch)
 		return true;
@@ -176,11 +178,8 @@ static bool resend_next(struct vs_conn *conn, struct vs_range lost)
 
 	lost.end = vs_earlier(vs_earlier(lost.end, window_end(conn, seg)),
 			      packet_end(seg, lost.start, vs_release_mss(conn)));
-	if (!vs_after(lost.end, lost.start) ||
-	    !(conn->transmit.resend_now || congestion_allows(conn)) || !transmit(conn, seg, &lost))
-		return false;
-	conn->transmit.resend_now = false;
-	return true;
+	return vs_after(lost.end, lost.start) && congestion_allows(conn, lost.start) &&
+	       transmit(conn, seg, &lost);
 }
 
 static u32 packet_limit(const struct vs_conn *conn)
@@ -209,7 +208,7 @@ static bool release_next(struct vs_conn *conn)
 	/* Cutting a packet costs a copy: wait for an ACK unless half the window lies idle. */
 	if (range.end != wanted && range.end - range.start < range.start - conn->vm_seq)
 		return false;
-	if (!congestion_allows(conn) || !transmit(conn, seg, &range))
+	if (!congestion_allows(conn, range.start) || !transmit(conn, seg, &range))
 		return false;
 	*cursor = (struct vs_cursor){ range.end == seg->end ? seg->next : seg, range.end };
 	return true;

@@ -90,13 +90,15 @@ static void probe_flight(struct vs_conn *conn)
 	struct vs_transmit *tx = &conn->transmit;
 	bool early = tx->timeouts == 1 && conn->policy.now - tx->sent_at < VS_MIN_RTO_MS;
 	bool stuck = conn->policy.now - tx->progress_at >= VS_MIN_RTO_MS;
+	bool answers = tx->unanswered == 1 && tx->timeouts > 1;
 	u32 bytes = VS_MIN_MSS;
 	enum vs_counter counter = early ? VS_LOSS_PROBES : VS_LOCAL_RETRANSMITS;
 
 	if (vs_env_ring_busy(conn)) {
 		/* Most likely the guest has not read yet. */
 		counter = early ? VS_LOSS_PROBES : VS_WINDOW_PROBES;
-		if (conn->confirmed && tx->unanswered % 2)
+		/* A guest that answers and stays stuck has learnt all that the last byte tells. */
+		if (conn->confirmed && tx->unanswered % 2 && !(stuck && answers))
 			probe_last(conn, 1, counter);
 		else
 			probe_first(conn, 1, counter);

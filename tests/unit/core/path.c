@@ -67,6 +67,19 @@ TEST(lost_resend_is_found_without_a_time_out)
 	assert_counted(LOCAL_RETRANSMITS, 2);
 }
 
+TEST(first_gap_is_resent_although_the_pipe_is_full)
+{
+	u32 round;
+
+	open_bulk(800000);
+	for (round = 0; round < 2; round++) {
+		tick_when_due();
+		from_guest(ack(0, LARGE_WINDOW));
+		assert_given(0, 1000);
+	}
+	assert_true(vs_flight_pipe(&conn.transmit.flight) > cc->cwnd);
+}
+
 TEST(reordering_undoes_the_reduction_and_is_tolerated_next_time)
 {
 	u32 before;
