@@ -11,6 +11,8 @@ SIZE = 500_000
 def add_served_router(scene):
     router, server = scene.add_router()
     scene.tune(f"port/{router.port}/forwarded", 1)
+    # A router's waits show only after some data has got through, and here none does at first.
+    scene.tune(f"port/{router.port}/eager", int(scene.waiting))
     return router, server
 
 
