@@ -241,6 +241,7 @@ static bool has_expired(const struct vs_flow *flow)
 /* Returns whether to look again soon. Sets @new_port if that port is to adopt the flow. */
 bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
 {
+	const struct vs_clues *clues = &flow->search.clues;
 	struct vs_place place;
 	bool found = locate(flow, &place), refused = flow->orphan.refused;
 
@@ -252,6 +253,12 @@ bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port
 	/* A port is hooked some time after its carrier returns. */
 	if (!found || (!place.port->hooked && vs_port_is_wanted(place.port)))
 		return false;
+	/* The data has arrived and the connection has gone on, so the orphan is out of date. */
+	if (flow->search.blind.rounds && clues->claimant.ifindex == place.port->dev->ifindex &&
+	    !vs_before(clues->claimed.start, flow->conn.acked) && place.port->hooked) {
+		finish(flow, VS_UNCONFIRMED_BYTES);
+		return false;
+	}
 	flow->orphan.refused = false;
 	if (place.port->hooked && !refused) {
 		ether_addr_copy(flow->template.guest_mac, place.mac);
