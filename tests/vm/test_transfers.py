@@ -70,8 +70,6 @@ def test_a_window_closed_for_half_a_minute_is_flow_control_to_the_sender(net, gu
     net.set("conf/br0/buf_size", 1 << 20)
     # A sender whose probes went unanswered would give up within the wait.
     net.client.set("ipv4/tcp_retries2", 5)
-    # A stall of the emulator must not pass for a time-out.
-    net.client.ip("route change 192.0.2.0/24 dev eth0 rto_min 1s")
     guest.serve(port=5002, rcvbuf=100_000)
     send_accelerated(net.client, guest.address, port=5002, bytes=4_000_000, read_delay=30000)
     assert net.client.tcp_counter("TCPWinProbe") >= 3
