@@ -6,7 +6,7 @@ import pytest
 from rig import module, system
 from rig.capture import Capture, sent_by
 from rig.network import accelerating, chain, send_to_paused, veth
-from rig.script import numbers
+from rig.script import Connection, numbers
 from rig.system import wait_until
 
 
@@ -126,8 +126,17 @@ def test_behind_a_firewall_bridge_each_segment_is_acknowledged_once(br_netfilter
     )
     bridge.set("conf/fwbr/eager", 1)
     bridge.set("conf/fwbr/enable", 1)
-    conn = bridge.connect()
-    assert numbers(conn.stream(0, 3000)) == [1000, 2000, 3000]
+    # The veth pair can leave frames to ksoftirqd, so they may arrive after send() returns.
+    conn = Connection(bridge)
+    conn.syn()
+    wait_until(conn.at_guest, "the SYN")
+    if not conn.syn_ack():
+        wait_until(conn.at_sender, "the SYN-ACK")
+    conn.send(0)
+    wait_until(conn.at_guest, "the end of the handshake")
+    acks = conn.stream(0, 3000)
+    wait_until(lambda: acks.extend(conn.at_sender()) or len(acks) >= 3, "three ACKs")
+    assert numbers(acks) == [1000, 2000, 3000]
     assert [flow.bridge for flow in module.flows()] == ["fwbr"]
     conn.deliver(3000)
     bridge.host.nft(chain("bridge", "forward", "oifname tap0 drop", priority=-200))
