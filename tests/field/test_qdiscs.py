@@ -47,27 +47,26 @@ def assert_fills_the_line(trial, scenario):
 
 
 @also_eager
-@forms("shaper", "htb+fq_codel", "htb+sfq", others=list(SHAPERS)[2:])
-def test_the_port_has_a_rate_limit(trial, shaper):
+def assert_fills_a_limited_port(trial, shaper, single_segments):
     def seconds_and_drops(scene):
         vm = scene.add_vm()
-        scene.client.send_single_segments()
+        if single_segments:
+            scene.client.send_single_segments()
         shape(scene.host, vm.port, "10mbit", SHAPERS[shaper])
         return scene.stream(vm, SIZE).finish(), drops(scene.host, vm.port)
 
     assert_fills_the_line(trial, seconds_and_drops)
+
+
+@forms("shaper", "htb+fq_codel", "htb+sfq", others=list(SHAPERS)[2:])
+def test_the_port_has_a_rate_limit(trial, shaper):
+    assert_fills_a_limited_port(trial, shaper, single_segments=True)
 
 
 @forms("shaper", "htb+fq_codel", others=["tbf"])
 def test_a_limited_port_gets_large_packets(trial, shaper):
     """As it does from a network card that merges them."""
-
-    def seconds_and_drops(scene):
-        vm = scene.add_vm()
-        shape(scene.host, vm.port, "10mbit", SHAPERS[shaper])
-        return scene.stream(vm, SIZE).finish(), drops(scene.host, vm.port)
-
-    assert_fills_the_line(trial, seconds_and_drops)
+    assert_fills_a_limited_port(trial, shaper, single_segments=False)
 
 
 @forms("shaper", "htb+fq_codel", others=["tbf"])
