@@ -8,7 +8,7 @@
 #include <linux/minmax.h>
 #include <linux/types.h>
 #else
-#include "core/userspace.h"
+#include "common/userspace.h"
 #endif
 
 #define MBFQ_PERIOD_MS		100

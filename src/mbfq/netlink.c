@@ -4,11 +4,11 @@
 #include <linux/rtnetlink.h>
 #include <net/sock.h>
 
+#include "common/netlink.h"
 #include "netlink.h"
 #include "settings.h"
 #include "uapi/mbfq.h"
 #include "uplink.h"
-#include "vsnoop_netlink.h"
 
 static struct genl_family family;
 

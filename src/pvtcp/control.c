@@ -2,10 +2,10 @@
 #include <linux/module.h>
 #include <linux/sysctl.h>
 
+#include "common/netlink.h"
 #include "control.h"
 #include "steal.h"
 #include "uapi/pvtcp.h"
-#include "vsnoop_netlink.h"
 
 int pvtcp_enable __read_mostly = 1;
 int pvtcp_min_absence_us __read_mostly = 1000;

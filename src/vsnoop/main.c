@@ -2,13 +2,13 @@
 /* vSnoop: the host acknowledges TCP data for guests that wait for a CPU. */
 #include <linux/module.h>
 
-#include "bridge.h"
-#include "debugfs.h"
-#include "flow.h"
-#include "inject.h"
-#include "netlink.h"
-#include "search.h"
-#include "sysctl.h"
+#include "control/debugfs.h"
+#include "control/netlink.h"
+#include "control/sysctl.h"
+#include "follow/search.h"
+#include "path/flow.h"
+#include "path/inject.h"
+#include "ports/bridge.h"
 
 #if !defined(CONFIG_NETFILTER_INGRESS) || !defined(CONFIG_NETFILTER_SKIP_EGRESS)
 #error "vSnoop needs Linux 5.16 or later with NETFILTER_INGRESS, NETFILTER_EGRESS and NET_CLS_ACT"

@@ -2,10 +2,10 @@
 #include <linux/module.h>
 #include <linux/sysctl.h>
 
+#include "common/netlink.h"
 #include "peer.h"
 #include "sock.h"
 #include "uapi/xway.h"
-#include "vsnoop_netlink.h"
 
 int xway_enable = 1, xway_ring_size = SZ_256K, xway_warmup = 8;
 int xway_max_channels = 64, xway_max_peer_channels = 32;

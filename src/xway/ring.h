@@ -13,7 +13,7 @@
 #include <linux/string.h>
 #include <linux/types.h>
 #else
-#include "core/userspace.h"
+#include "common/userspace.h"
 #endif
 
 #define XWAY_PAGE_SIZE	4096U

@@ -11,14 +11,14 @@ MIN_COVERAGE := 95
 
 unit_core := $(wildcard $(UNIT_SRC)/core/*.c)
 unit_headers := $(wildcard src/vsnoop/core/*.h tests/unit/*/*.h) include/vsnoop_counters.h \
-	tests/unit/unit.mk
+	src/common/userspace.h tests/unit/unit.mk
 unit_fake := $(unit_core) tests/unit/common/audit.c tests/unit/common/fake.c
 unit_cases := $(unit_fake) $(wildcard tests/unit/core/*.c)
 unit_model := tests/unit/common/audit.c $(wildcard tests/unit/sim/*.c)
 unit_sim := $(unit_core) $(unit_model)
 
 unit_flags := -std=gnu11 -g -Wall -Wextra -Wno-unused-parameter -Wno-sign-compare -Werror \
-	-Iinclude -I$(UNIT_SRC) -Itests/unit/common
+	-Iinclude -Isrc -I$(UNIT_SRC) -Itests/unit/common
 unit_sanitize := -O1 -fsanitize=address,undefined -fno-sanitize-recover=all
 unit_link = mkdir -p $(@D) && $(1) $(unit_flags) -o $@ $(filter %.c %.o,$^)
 

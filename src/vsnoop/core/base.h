@@ -12,7 +12,7 @@
 #include <linux/string.h>
 #include <linux/types.h>
 #else
-#include "userspace.h"
+#include "common/userspace.h"
 #endif
 
 #include "vsnoop_counters.h"

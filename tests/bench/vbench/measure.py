@@ -16,7 +16,7 @@ from .experiments import MACHINES, Cell
 BENCH = ROOT / "tests/bench"
 CELL_TIMEOUT_S = 1800
 LAB_FAILED = 125
-MODULE_SOURCES = "src/vsnoop", "src/mbfq", "src/pvtcp", "src/xway", "include"
+MODULE_SOURCES = "src/common", "src/vsnoop", "src/mbfq", "src/pvtcp", "src/xway", "include"
 
 
 def module_digest() -> str:

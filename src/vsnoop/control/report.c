@@ -1,0 +1,150 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/rtnetlink.h>
+
+#include "control/report.h"
+#include "follow/orphan.h"
+#include "ports/bridge.h"
+
+/* Room for flows that start while a report is made. */
+#define SLACK 64
+#define MAX_BLOCKERS 16
+
+/* @info has the fields that the flows of a port share. */
+struct visitor {
+	void (*emit)(const struct vs_flow_info *info, void *arg);
+	void *arg;
+	struct vs_flow_info info;
+};
+
+static void visit_flow(struct vs_flow *flow, void *arg)
+{
+	const struct vs_conn *conn = &flow->conn;
+	struct visitor *visitor = arg;
+	struct vs_flow_info *info = &visitor->info;
+	bool dead;
+
+	spin_lock_bh(&flow->lock);
+	dead = flow->dead;
+	info->key = flow->key;
+	info->state = conn->state;
+	info->reason = flow->port ? vs_conn_reason(conn) : VS_PASS_NOT_SERVED;
+	info->next_seq = conn->next_seq;
+	info->vm_seq = conn->vm_seq;
+	info->rcv_win = conn->vm_edge - conn->vm_seq;
+	info->held = conn->held;
+	spin_unlock_bh(&flow->lock);
+	if (!dead)
+		visitor->emit(info, visitor->arg);
+}
+
+static void visit_port(struct vs_port *port, struct visitor *visitor)
+{
+	struct vs_flow_info *info = &visitor->info;
+
+	strscpy_pad(info->port, port->dev->name, IFNAMSIZ);
+	info->backend = vs_ring_name(port->ring.kind);
+	rcu_read_lock_bh();
+	info->ring_used = vs_ring_used(&port->ring);
+	info->ring_size = vs_ring_size(&port->ring);
+	rcu_read_unlock_bh();
+	vs_flows_walk(port, visit_flow, visitor);
+}
+
+static bool covers(const struct vs_target *target, const struct vs_bridge *bridge)
+{
+	if (target->scope == VS_SCOPE_PORT)
+		return target->port->bridge == bridge;
+	return target->scope != VS_SCOPE_BRIDGE || target->bridge == bridge;
+}
+
+static void visit(const struct vs_target *target, const struct net *net, struct visitor *visitor)
+{
+	bool one_port = target->scope == VS_SCOPE_PORT;
+	struct vs_bridge *bridge;
+	struct vs_flow *flow;
+	struct vs_port *port;
+
+	ASSERT_RTNL();
+	visitor->info = (struct vs_flow_info){ .bridge = "-" };
+	if (target->scope == VS_SCOPE_HOST)
+		list_for_each_entry(flow, &vs_bridgeless_orphans, orphan.node)
+			if (!net || net_eq(net, flow->orphan.net))
+				visit_flow(flow, visitor);
+	list_for_each_entry(bridge, &vs_bridges, node) {
+		if (!covers(target, bridge) || (net && !net_eq(net, dev_net(bridge->dev))))
+			continue;
+		visitor->info = (struct vs_flow_info){};
+		strscpy(visitor->info.bridge, bridge->dev->name, IFNAMSIZ);
+		list_for_each_entry(flow, &bridge->orphans, orphan.node)
+			if (!one_port || flow->orphan.port == target->port)
+				visit_flow(flow, visitor);
+		list_for_each_entry(port, &bridge->ports, node)
+			if (port->hooked && (!one_port || target->port == port))
+				visit_port(port, visitor);
+	}
+}
+
+static void append(const struct vs_flow_info *info, void *arg)
+{
+	struct vs_report *report = arg;
+
+	if (report->count < report->capacity)
+		report->flows[report->count++] = *info;
+}
+
+/* The flows of @target in @net, or in any if NULL. Free with kvfree(); NULL if out of memory. */
+struct vs_report *vs_report_flows(const struct vs_target *target, const struct net *net)
+{
+	size_t capacity = atomic_long_read(&vs_host_account.flows);
+	struct vs_report *report;
+
+	capacity += capacity / 8 + SLACK;
+	report = kvmalloc(struct_size(report, flows, capacity), GFP_KERNEL | __GFP_NOWARN);
+	if (!report)
+		return NULL;
+	report->count = 0;
+	report->capacity = capacity;
+	visit(target, net, &(struct visitor){ .emit = append, .arg = report });
+	return report;
+}
+
+/* The memory that @target still holds. A drain is over when this is zero. */
+unsigned long vs_report_held(const struct vs_target *target)
+{
+	const struct vs_port *port;
+	unsigned long held;
+
+	ASSERT_RTNL();
+	if (target->scope == VS_SCOPE_HOST)
+		return atomic_long_read(&vs_host_account.memory);
+	if (target->scope == VS_SCOPE_PORT)
+		return atomic_long_read(&target->port->account.memory) +
+		       target->port->orphan_memory;
+
+	held = target->bridge->orphan_memory;
+	list_for_each_entry(port, &target->bridge->ports, node)
+		held += atomic_long_read(&port->account.memory);
+	return held;
+}
+
+static void log_blocker(const struct vs_flow_info *info, void *arg)
+{
+	char sender[VS_ENDPOINT_LEN], guest[VS_ENDPOINT_LEN];
+	unsigned int *count = arg;
+
+	if (!info->held || ++*count > MAX_BLOCKERS)
+		return;
+	vs_key_format(&info->key, sender, guest);
+	pr_warn("drain blocked by %s %s %s > %s: %u bytes held, guest's window %u\n", info->bridge,
+		info->port[0] ? info->port : "-", sender, guest, info->held, info->rcv_win);
+}
+
+/* Names the flows that hold data in the kernel log. */
+void vs_report_blockers(const struct vs_target *target)
+{
+	unsigned int count = 0;
+
+	visit(target, NULL, &(struct visitor){ .emit = log_blocker, .arg = &count });
+	if (count > MAX_BLOCKERS)
+		pr_warn("drain blocked by %u more flows\n", count - MAX_BLOCKERS);
+}

@@ -1,0 +1,29 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* Builds packets from a flow's template and sends them. */
+#ifndef VS_EMIT_H
+#define VS_EMIT_H
+
+#include "path/flow.h"
+#include "path/packet.h"
+
+/* Where a new packet's payload is copied from, and the size of its segments. */
+struct vs_payload {
+	const struct sk_buff *skb;
+	unsigned int offset;
+	unsigned int mss;
+};
+
+void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet);
+void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *packet);
+struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
+				  const struct vs_payload *payload, struct net_device *dev);
+struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp);
+u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port);
+void vs_emit_xmit(struct sk_buff *skb);
+
+static inline u32 vs_emit_queue(struct vs_flow *flow, struct sk_buff *skb)
+{
+	return vs_emit_queue_at(flow, skb, flow->port);
+}
+
+#endif

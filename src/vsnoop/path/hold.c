@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: GPL-2.0
+/* Held skbs: taking and charging them, and giving the guest clones or slices. */
+#include <linux/etherdevice.h>
+#include <linux/module.h>
+#include <linux/random.h>
+#include <linux/sizes.h>
+#include <net/dst.h>
+
+#include "path/emit.h"
+#include "path/hold.h"
+#include "path/pin.h"
+#include "path/trace.h"
+
+/* A slice has a page per fragment, and one IP length field. */
+#define MAX_SLICE (60 * 1024)
+/* A prompt guest frees its copies at once, so up to this much waste is cheaper than copying. */
+#define BRIEF_WASTE SZ_256K
+
+/**
+ * struct vs_held - the control block of a held skb, which starts at its Ethernet header
+ * @seg: the core's view
+ * @layout: of its headers
+ * @ticket: its place in the ring, if @given
+ * @given: it has gone to the guest to its last byte
+ */
+struct vs_held {
+	struct vs_seg seg;
+	struct vs_layout layout;
+	u32 ticket;
+	bool given;
+};
+
+static struct vs_held *held_of(struct vs_seg *seg)
+{
+	BUILD_BUG_ON(sizeof(struct vs_held) > sizeof_field(struct sk_buff, cb));
+	return container_of(seg, struct vs_held, seg);
+}
+
+static struct sk_buff *skb_of(struct vs_seg *seg)
+{
+	return (void *)held_of(seg) - offsetof(struct sk_buff, cb);
+}
+
+static u32 payload_len(const struct vs_seg *seg)
+{
+	return seg->end - seg->seq - !!(seg->flags & VS_FIN);
+}
+
+static unsigned long room_in(const struct vs_account *account, unsigned long limit, long promised)
+{
+	return limit - min_t(unsigned long, atomic_long_read(&account->memory) + promised, limit);
+}
+
+u32 vs_env_memory(const struct vs_conn *conn)
+{
+	const struct vs_flow *flow = vs_flow_of(conn);
+	const struct vs_port *port = flow->port;
+
+	return min3(room_in(&port->account, READ_ONCE(vs_share.memory),
+			    atomic_long_read(&port->promised) - flow->promised),
+		    room_in(&vs_host_account, READ_ONCE(vs_host.max_memory), 0),
+		    (unsigned long)U32_MAX);
+}
+
+static void uncharge(struct vs_port *port, u32 cost)
+{
+	if (port)
+		atomic_long_sub(cost, &port->account.memory);
+	atomic_long_sub(cost, &vs_host_account.memory);
+}
+
+static bool charge(struct vs_port *port, u32 cost)
+{
+	unsigned long own = atomic_long_add_return(cost, &port->account.memory);
+	unsigned long all = atomic_long_add_return(cost, &vs_host_account.memory);
+
+	if (own <= READ_ONCE(vs_share.memory) && all <= READ_ONCE(vs_host.max_memory))
+		return true;
+	uncharge(port, cost);
+	return false;
+}
+
+/* Returns the skb to hold: the packet's own, a clone, or a copy. Sets @cost. */
+static struct sk_buff *keep(const struct vs_flow *flow, const struct vs_packet *packet, bool copy,
+			    size_t *cost)
+{
+	struct sk_buff *skb = packet->skb;
+
+	*cost = vs_pin_size(skb);
+	if (skb_shared(skb) || vs_pin_is_lent(skb) ||
+	    (vs_pin_is_wasteful(skb, *cost) && (!copy || flow->conn.cost + *cost > BRIEF_WASTE))) {
+		skb = vs_pin_copy(skb, ETH_HLEN + packet->layout.ip_len + packet->layout.tcp_len);
+		*cost = skb ? vs_pin_size(skb) : 0;
+		return skb;
+	}
+	return copy ? skb_clone(skb, GFP_ATOMIC | __GFP_NOWARN) : skb;
+}
+
+static enum vs_counter why_not_keep(const struct vs_flow *flow, const struct vs_packet *packet)
+{
+	if (!vs_packet_fits(packet, flow->port->dev))
+		return VS_PASS_MTU;
+	/* Its segments keep headers of their own, which a rewrite would miss. */
+	if (skb_shinfo(packet->skb)->gso_type & SKB_GSO_FRAGLIST)
+		return VS_PASS_GRO_LIST;
+	return packet->skb->len > vs_env_memory(&flow->conn) ? VS_PASS_MEMORY_LIMIT : VS_OK;
+}
+
+static enum vs_counter pay(struct vs_flow *flow, size_t cost, u32 max_cost)
+{
+	if (cost > vs_env_memory(&flow->conn))
+		return VS_PASS_MEMORY_LIMIT;
+	if (cost > max_cost)
+		return VS_PASS_BUF_SIZE;
+	/* The reference is what makes rmmod fail while data is held. */
+	if (!flow->pinned && !try_module_get(THIS_MODULE))
+		return VS_PASS_NOT_SERVED;
+	flow->pinned = true;
+	return charge(flow->port, cost) ? VS_OK : VS_PASS_MEMORY_LIMIT;
+}
+
+struct vs_seg *vs_env_hold(struct vs_conn *conn, void *data, u32 max_cost, bool copy)
+{
+	const struct vs_packet *packet = data;
+	struct vs_flow *flow = vs_flow_of(conn);
+	enum vs_counter why = why_not_keep(flow, packet);
+	struct sk_buff *skb = NULL;
+	struct vs_held *held;
+	size_t cost;
+
+	if (why == VS_OK) {
+		skb = keep(flow, packet, copy, &cost);
+		why = skb ? pay(flow, cost, max_cost) : VS_ALLOC_FAILURES;
+	}
+	if (why != VS_OK) {
+		if (skb != packet->skb)
+			consume_skb(skb);
+		vs_count_port(flow->port, why);
+		return NULL;
+	}
+	vs_emit_learn_sender(&flow->template, packet);
+	if (!copy && skb != packet->skb)
+		consume_skb(packet->skb);
+
+	/* Nothing held may keep a socket, a device, a route or a namespace alive. */
+	skb_orphan(skb);
+	skb_dst_drop(skb);
+	nf_reset_ct(skb);
+	skb_ext_reset(skb);
+	held = (struct vs_held *)skb->cb;
+	*held = (struct vs_held){ .seg.cost = cost, .layout = packet->layout };
+	return &held->seg;
+}
+
+void vs_env_free(struct vs_conn *conn, struct vs_seg *seg, bool delivered)
+{
+	struct vs_port *port = vs_flow_of(conn)->port;
+
+	if (delivered && held_of(seg)->given)
+		vs_ring_passed(&port->ring, held_of(seg)->ticket);
+	uncharge(port, seg->cost);
+	if (delivered)
+		consume_skb(skb_of(seg));
+	else
+		kfree_skb(skb_of(seg));
+}
+
+/* Ring positions are invalid after a port change. */
+void vs_hold_forget_tickets(struct vs_flow *flow)
+{
+	struct vs_seg *seg;
+
+	for (seg = flow->conn.head; seg; seg = seg->next)
+		held_of(seg)->given = false;
+}
+
+static void shorten(struct vs_tcp *tcp, u32 len)
+{
+	if (len >= tcp->len)
+		return;
+	tcp->len = len;
+	tcp->flags &= ~VS_FIN;
+}
+
+/* Copies the part of @seg that @tcp describes, or less, into a new packet for @dev. */
+struct sk_buff *vs_hold_slice(const struct vs_flow *flow, struct vs_seg *seg,
+			      struct vs_tcp *tcp, struct net_device *dev)
+{
+	const struct vs_layout *layout = &held_of(seg)->layout;
+	struct sk_buff *source = skb_of(seg);
+	struct vs_payload payload = {
+		.skb = source,
+		.offset = ETH_HLEN + layout->ip_len + layout->tcp_len + tcp->seq - seg->seq,
+		.mss = skb_shinfo(source)->gso_size ?: payload_len(seg),
+	};
+
+	shorten(tcp, MAX_SLICE);
+	return vs_emit_for_guest(flow, tcp, &payload, dev);
+}
+
+/* Shares the payload, and the headers too unless they have grown stale. */
+static struct sk_buff *clone_whole(struct vs_packet *packet, struct net_device *dev)
+{
+	struct sk_buff *skb = skb_clone(packet->skb, GFP_ATOMIC | __GFP_NOWARN);
+
+	if (!skb)
+		return NULL;
+	memset(skb->cb, 0, sizeof(skb->cb));
+	skb->dev = dev;
+	packet->skb = skb;
+	if (!vs_packet_rewrite(packet))
+		return skb;
+	kfree_skb(skb);
+	return NULL;
+}
+
+/* Is the held packet still right for the guest's address and path, apart from TCP's fields? */
+static bool can_clone(const struct vs_flow *flow, const struct vs_seg *seg,
+		      const struct vs_packet *packet)
+{
+	const struct vs_tcp *tcp = &packet->tcp;
+	u32 segment = min_not_zero(tcp->len, (u32)skb_shinfo(packet->skb)->gso_size);
+
+	return tcp->seq == seg->seq && vs_tcp_end(tcp) == seg->end &&
+	       (tcp->flags & VS_CWR) == (seg->flags & VS_CWR) &&
+	       ether_addr_equal(eth_hdr(packet->skb)->h_dest, flow->template.guest_mac) &&
+	       (!tcp->mss ||
+		packet->layout.tcp_len + segment <= vs_tcp_header_len(tcp) + tcp->mss) &&
+	       vs_packet_fits(packet, flow->port->dev);
+}
+
+enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tcp *tcp,
+			  enum vs_urgency urgency)
+{
+	struct vs_flow *flow = vs_flow_of(conn);
+	struct vs_held *held = held_of(seg);
+	struct vs_port *port = flow->port;
+	struct vs_packet packet;
+	struct sk_buff *skb;
+	u32 len = tcp->len;
+
+	if (!vs_ring_admit(&port->ring, skb_of(seg), &len, urgency))
+		return VS_GIVEN_RING_FULL;
+	shorten(tcp, len);
+
+	packet.skb = skb_of(seg);
+	packet.offset = ETH_HLEN;
+	packet.ipv6 = flow->key.ipv6;
+	packet.layout = held->layout;
+	packet.tcp = *tcp;
+	if (can_clone(flow, seg, &packet)) {
+		skb = clone_whole(&packet, port->dev);
+	} else {
+		skb = vs_hold_slice(flow, seg, tcp, port->dev);
+		if (urgency != VS_GIVE_PROBE)
+			vs_count_port(port, VS_SLICED_PACKETS);
+	}
+	if (!skb) {
+		vs_count_port(port, VS_ALLOC_FAILURES);
+		return VS_GIVEN_NO_MEMORY;
+	}
+
+	flow->ticket = vs_emit_queue(flow, skb);
+	/* The ACK for data that was sent twice does not say which copy has left the ring. */
+	flow->has_ticket = !vs_before(tcp->seq, conn->given);
+	flow->ticket_end = vs_tcp_end(tcp);
+	if (!flow->has_ticket && urgency != VS_GIVE_PROBE) {
+		trace_vsnoop_local_retransmit(flow, tcp);
+	} else if (flow->has_ticket && vs_tcp_end(tcp) == seg->end) {
+		held->ticket = flow->ticket;
+		held->given = true;
+	}
+	return VS_GIVEN;
+}
+
+bool vs_env_ring_busy(struct vs_conn *conn)
+{
+	struct vs_flow *flow = vs_flow_of(conn);
+
+	return vs_ring_has(&flow->port->ring, flow->ticket);
+}
+
+bool vs_env_shaper_busy(const struct vs_conn *conn)
+{
+	return vs_ring_is_shaping(&vs_flow_of(conn)->port->ring);
+}
+
+struct vs_lateness *vs_env_lateness(const struct vs_conn *conn)
+{
+	return &vs_flow_of(conn)->port->lateness;
+}
+
+u32 vs_env_random(u32 limit)
+{
+	return reciprocal_scale(get_random_u32(), limit);
+}

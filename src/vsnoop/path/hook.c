@@ -1,0 +1,274 @@
+// SPDX-License-Identifier: GPL-2.0
+/*
+ * Where packets come in: the netfilter hooks of a guest's bridge port.
+ *
+ * The bridge family's own POST_ROUTING is too early. br_netfilter hooks it at
+ * the last priority, steals the packet, and only then runs the IP firewall's
+ * POSTROUTING, NAT and conntrack helpers. The port's egress comes after all that.
+ */
+#include <linux/etherdevice.h>
+
+#include "follow/search.h"
+#include "path/emit.h"
+#include "path/flow.h"
+#include "path/hook.h"
+#include "path/icmp.h"
+#include "path/inject.h"
+
+/* With less outstanding, a guest may delay its ACK by choice. */
+#define SAMPLE_BYTES 2800
+#define SLOW_ACK_US 5000
+
+/* Decides the commonest other protocol before any call, to keep its cost near nothing. */
+static bool is_ipv4_udp(const struct sk_buff *skb, unsigned int offset)
+{
+	return skb->protocol == htons(ETH_P_IP) &&
+	       skb_headlen(skb) >= offset + sizeof(struct iphdr) &&
+	       ((const struct iphdr *)(skb->data + offset))->protocol == IPPROTO_UDP;
+}
+
+/* Counts what is odd about the packet. The core may see it if it is VS_PARSED_TCP. */
+static enum vs_parsed parse(struct vs_port *port, struct vs_packet *packet, struct sk_buff *skb,
+			    unsigned int offset)
+{
+	enum vs_parsed parsed = vs_packet_parse(packet, skb, offset);
+
+	if (parsed == VS_PARSED_OTHER)
+		return parsed;
+	if (unlikely(packet->tcp.opaque != VS_OK))
+		vs_count_port(port, packet->tcp.opaque);
+	else if (unlikely(packet->tcp.flags & VS_SYN && packet->tcp.len))
+		vs_count_port(port, VS_PASS_SYN_DATA);
+	return parsed;
+}
+
+static bool verify(struct vs_port *port, const struct vs_packet *packet)
+{
+	if (likely(vs_packet_verify(packet)))
+		return true;
+	vs_count_port(port, VS_PASS_CHECKSUM);
+	return false;
+}
+
+static unsigned int carry_out(struct vs_port *port, const struct vs_packet *packet,
+			      enum vs_verdict verdict)
+{
+	if (verdict == VS_VERDICT_PASS)
+		return NF_ACCEPT;
+	if (verdict == VS_VERDICT_REWRITE) {
+		if (!vs_packet_rewrite(packet))
+			return NF_ACCEPT;
+		vs_count_port(port, VS_ALLOC_FAILURES);
+	}
+	if (verdict != VS_VERDICT_HELD)
+		consume_skb(packet->skb);
+	return NF_STOLEN;
+}
+
+/* Times the guest from data that it must acknowledge to its ACK, once a tick at most. */
+static void start_sample(struct vs_flow *flow, const struct vs_tcp *tcp)
+{
+	const struct vs_conn *conn = &flow->conn;
+
+	if (flow->sample_us || flow->sampled == conn->policy.now || !tcp->len ||
+	    conn->vm_window <= 1 || conn->state == VS_HANDSHAKE ||
+	    !vs_between(tcp->seq + tcp->len - conn->vm_seq, SAMPLE_BYTES, BIT(30)))
+		return;
+	flow->sampled = conn->policy.now;
+	flow->sample_seq = conn->vm_seq;
+	flow->sample_us = conn->policy.now_us ?: 1;
+}
+
+static void end_sample(struct vs_flow *flow)
+{
+	u32 delay;
+
+	if (!flow->sample_us || flow->conn.vm_seq == flow->sample_seq)
+		return;
+	delay = flow->conn.policy.now_us - flow->sample_us;
+	flow->sample_us = 0;
+	vs_count_add(flow->port, VS_ACK_DELAY_SAMPLES, 1);
+	vs_count_add(flow->port, VS_ACK_DELAY_US, delay);
+	if (delay >= SLOW_ACK_US) {
+		vs_count_add(flow->port, VS_SLOW_ACK_SAMPLES, 1);
+		vs_count_add(flow->port, VS_SLOW_ACK_US, delay);
+	}
+}
+
+/* Could the packet of this flow matter to a flow of the same connection on another port? */
+static bool may_be_foreign(const struct vs_flow *flow)
+{
+	return flow->conn.state == VS_PASSIVE || flow->conn.state == VS_HANDSHAKE;
+}
+
+static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff *skb)
+{
+	enum vs_verdict verdict = VS_VERDICT_PASS;
+	struct vs_packet packet;
+	struct vs_policy policy;
+	struct vs_flow *flow;
+	struct vs_key key;
+	bool foreign;
+
+	if (skb_headlen(skb) < ETH_HLEN || parse(port, &packet, skb, ETH_HLEN) != VS_PARSED_TCP)
+		return NF_ACCEPT;
+	vs_key_from_packet(&key, &packet, false);
+	flow = vs_flow_lock(port, &key);
+	if (!flow) {
+		if (packet.tcp.len && packet.tcp.opaque == VS_OK && !(packet.tcp.flags & VS_SYN)) {
+			vs_count_port(port, VS_PASS_NO_FLOW);
+			vs_listen_briefly(port);
+		}
+		vs_search_packet(port, &key, &packet, false);
+		return NF_ACCEPT;
+	}
+
+	/* A flooded frame may be for another guest with the same address. */
+	if (ether_addr_equal(eth_hdr(skb)->h_dest, flow->template.guest_mac) &&
+	    verify(port, &packet)) {
+		vs_flow_policy(flow, &policy);
+		verdict = vs_conn_from_sender(&flow->conn, &policy, &packet.tcp, &packet);
+		start_sample(flow, &packet.tcp);
+	}
+	foreign = verdict == VS_VERDICT_PASS && may_be_foreign(flow);
+	vs_flow_unlock_and_send(flow);
+	if (foreign)
+		vs_search_packet(port, &key, &packet, false);
+	return carry_out(port, &packet, verdict);
+}
+
+static unsigned int to_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+{
+	struct vs_port *port = priv;
+
+	if (!is_ipv4_udp(skb, ETH_HLEN) && sender_packet(port, skb) == NF_STOLEN)
+		return NF_STOLEN;
+	vs_ring_offer(&port->ring, skb);
+	return NF_ACCEPT;
+}
+
+static void start_flow(struct vs_port *port, const struct vs_packet *packet,
+		       const struct vs_key *key)
+{
+	struct vs_policy policy;
+	struct vs_flow *flow;
+
+	if (!vs_conn_may_start(&packet->tcp))
+		return;
+	flow = vs_flow_alloc(port, key);
+	if (!flow)
+		return;
+
+	spin_lock(&flow->lock);
+	__release(&flow->lock);
+	if (verify(port, packet) && !vs_flow_insert(flow)) {
+		flow->picked_up = !(packet->tcp.flags & VS_SYN);
+		vs_emit_learn_guest(&flow->template, packet);
+		vs_flow_policy(flow, &policy);
+		vs_conn_start(&flow->conn, &policy, &packet->tcp);
+	} else {
+		vs_flow_free(flow);
+	}
+	vs_flow_unlock_and_send(flow);
+}
+
+static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *packet)
+{
+	enum vs_verdict verdict;
+	struct vs_policy policy;
+	bool new_mac = false;
+
+	if (!(packet->tcp.flags & (VS_SYN | VS_RST))) {
+		new_mac = !ether_addr_equal(eth_hdr(packet->skb)->h_source,
+					    flow->template.guest_mac);
+		vs_emit_learn_guest(&flow->template, packet);
+	}
+	vs_flow_policy(flow, &policy);
+	verdict = vs_conn_from_guest(&flow->conn, &policy, &packet->tcp);
+	/* A SYN counts only if the core believes it. */
+	if (packet->tcp.flags & VS_SYN && verdict == VS_VERDICT_PASS) {
+		flow->picked_up = false;
+		vs_emit_learn_guest(&flow->template, packet);
+	}
+	/* The guest has dropped what was sent to its old address. */
+	if (unlikely(new_mac) && vs_conn_owed(&flow->conn))
+		vs_conn_moved(&flow->conn, &policy);
+	end_sample(flow);
+	if (unlikely(vs_search_is_on(flow))) {
+		vs_search_heard(flow);
+		vs_listen_heard(flow->port);
+	}
+	return verdict;
+}
+
+static noinline unsigned int guest_packet(struct vs_port *port, struct sk_buff *skb)
+{
+	enum vs_verdict verdict = VS_VERDICT_PASS;
+	struct vs_packet packet;
+	enum vs_parsed parsed;
+	struct vs_flow *flow;
+	unsigned int result;
+	struct vs_key key;
+	bool foreign;
+
+	parsed = parse(port, &packet, skb, 0);
+	if (parsed == VS_PARSED_OTHER)
+		vs_icmp_from_guest(port, skb);
+	if (parsed != VS_PARSED_TCP)
+		return NF_ACCEPT;
+	if (unlikely(READ_ONCE(port->listener.missed)))
+		WRITE_ONCE(port->listener.missed, false);
+	vs_key_from_packet(&key, &packet, true);
+	flow = vs_flow_lock(port, &key);
+	if (!flow) {
+		start_flow(port, &packet, &key);
+		vs_search_packet(port, &key, &packet, true);
+		return NF_ACCEPT;
+	}
+
+	flow->missed = false;
+	if (verify(port, &packet))
+		verdict = consult_core(flow, &packet);
+	result = carry_out(port, &packet, verdict);
+	if (result == NF_ACCEPT && vs_inject_behind_acks(flow, skb))
+		result = NF_STOLEN;
+	foreign = result == NF_ACCEPT && may_be_foreign(flow);
+	vs_flow_unlock_and_send(flow);
+	if (foreign)
+		vs_search_packet(port, &key, &packet, true);
+	return result;
+}
+
+static unsigned int from_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+{
+	struct vs_port *port = priv;
+
+	if (unlikely(!ether_addr_equal(port->last_mac, eth_hdr(skb)->h_source)))
+		ether_addr_copy(port->last_mac, eth_hdr(skb)->h_source);
+	return is_ipv4_udp(skb, 0) ? NF_ACCEPT : guest_packet(port, skb);
+}
+
+/* Both run last, after any netdev firewall on the port. */
+int vs_hooks_register(struct vs_port *port)
+{
+	const struct nf_hook_ops common = {
+		.dev = port->dev,
+		.priv = port,
+		.pf = NFPROTO_NETDEV,
+		.priority = INT_MAX,
+	};
+
+	port->hooks[0] = common;
+	port->hooks[0].hook = to_guest;
+	port->hooks[0].hooknum = NF_NETDEV_EGRESS;
+	port->hooks[1] = common;
+	port->hooks[1].hook = from_guest;
+	port->hooks[1].hooknum = NF_NETDEV_INGRESS;
+	return nf_register_net_hooks(dev_net(port->dev), port->hooks, ARRAY_SIZE(port->hooks));
+}
+
+/* The hooks may still run until a grace period has passed. */
+void vs_hooks_unregister(struct vs_port *port)
+{
+	nf_unregister_net_hooks(dev_net(port->dev), port->hooks, ARRAY_SIZE(port->hooks));
+}

@@ -1,0 +1,90 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* A bridge port: whether it is hooked and served, and its share of the limits. */
+#ifndef VS_PORT_H
+#define VS_PORT_H
+
+#include <linux/netfilter.h>
+#include <linux/rhashtable-types.h>
+
+#include "control/knob.h"
+#include "path/listen.h"
+#include "path/stats.h"
+#include "rings/ring.h"
+
+/**
+ * struct vs_port - written under RTNL unless said otherwise
+ * @dev: valid until it leaves the bridge, which frees this
+ * @bridge: never changes
+ * @hooked: packets come through @hooks, and @flows and @ring exist
+ * @serve: acknowledge early
+ * @last_mac: the source of the guest's last frame; written on the packet path, only a hint
+ * @lateness: written on the packet path
+ * @promised: memory set aside for the windows of its flows; atomic
+ * @solicited_at: jiffies when the guest was last asked for its MAC address
+ * @idle_timeout: the value that the timers of its flows are set for
+ * @flows: its struct vs_flow, read under RCU; a table each keeps guests apart
+ * @account: atomic and per CPU
+ * @ring: the way into the guest
+ * @hooks: ingress and egress
+ * @listener: exists while @hooked
+ * @orphans: the struct vs_flow that had this port
+ * @orphan_memory: what they hold
+ * @conf: its knobs
+ * @sysctl: their files
+ * @node: in the bridge's list
+ * @hashed: in the host's table, by @dev
+ */
+struct vs_port {
+	struct net_device *dev;
+	struct vs_bridge *bridge;
+	bool hooked;
+	bool serve;
+	u8 last_mac[ETH_ALEN] __aligned(2);
+	struct vs_lateness lateness;
+	atomic_long_t promised;
+	unsigned long solicited_at;
+	unsigned long idle_timeout;
+	struct rhashtable flows;
+	struct vs_account account;
+	struct vs_ring ring;
+	struct nf_hook_ops hooks[2];
+	struct vs_listener listener;
+	struct list_head orphans;
+	unsigned long orphan_memory;
+	struct vs_port_conf conf;
+	struct vs_sysctl *sysctl;
+	struct list_head node;
+	struct hlist_node hashed;
+};
+
+/* What each hooked port may use. Equal shares keep one guest from taking another's. */
+struct vs_share {
+	unsigned long flows;
+	unsigned long memory;
+};
+
+extern struct vs_share vs_share;
+
+struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev);
+void vs_port_remove(struct vs_port *port);
+void vs_port_name(struct vs_port *port);
+bool vs_port_update(struct vs_port *port);
+bool vs_port_is_guest(const struct vs_port *port);
+bool vs_port_is_wanted(const struct vs_port *port);
+bool vs_port_is_live(const struct vs_port *port);
+bool vs_port_is_late(const struct vs_port *port);
+u16 vs_port_vid(const struct vs_port *port, u16 tag);
+unsigned int vs_port_count(void);
+
+/* Counts one event, and traces it if it is a reason to pass a packet. */
+void vs_count_port(struct vs_port *port, enum vs_counter counter);
+
+/* Counts for the host, and for @port unless it is NULL. */
+static inline void vs_count_add(struct vs_port *port, enum vs_counter counter, u64 amount)
+{
+	this_cpu_add(vs_host_account.counters->value[counter], amount);
+	if (port)
+		this_cpu_add(port->account.counters->value[counter], amount);
+}
+
+#endif

@@ -1,9 +1,0 @@
-/* SPDX-License-Identifier: GPL-2.0 */
-#ifndef VS_SOLICIT_H
-#define VS_SOLICIT_H
-
-#include "flow.h"
-
-void vs_solicit(struct vs_flow *flow);
-
-#endif
