@@ -9,6 +9,7 @@
 
 #define VSNOOP_GENL_NAME	"vsnoop"
 #define VSNOOP_GENL_VERSION	1
+#define VSNOOP_NO_BRIDGE	"-"
 
 /**
  * enum vsnoop_cmd - requests, all about the sender's network namespace
@@ -21,6 +22,14 @@
  * @VSNOOP_CMD_GET_FLOWS: dumps the flows, as messages of VSNOOP_A_FLOW_*
  *
  * The last two need CAP_NET_ADMIN in the initial user namespace.
+ *
+ * With that capability, and from the initial network namespace, a dump with
+ * VSNOOP_A_ALL_NETNS goes on to the other namespaces, and a setting may name
+ * one. Their messages carry the namespace's inode number. Without both, the
+ * flag is ignored and such a setting is refused.
+ *
+ * VSNOOP_SCOPE_BRIDGE is that of Linux and of Open vSwitch bridges. A port that
+ * is on neither gives VSNOOP_NO_BRIDGE as its bridge.
  */
 enum vsnoop_cmd {
 	VSNOOP_CMD_UNSPEC,
@@ -53,6 +62,10 @@ enum {
 	VSNOOP_A_COUNTER,	/* likewise */
 	VSNOOP_A_SETTING,	/* likewise, in requests */
 	VSNOOP_A_LATE,		/* flag, the port's guest has just waited for its CPU */
+	VSNOOP_A_ALL_NETNS,	/* flag, in requests for either dump */
+	VSNOOP_A_NETNS,		/* u32, absent for the requester's own namespace */
+	VSNOOP_A_ATTACHMENT,	/* string: bridge, ovs, routed, tc or macvtap */
+	VSNOOP_A_DOUBT,		/* string, why mode auto takes a tap for no guest's: vpn or uplink */
 	__VSNOOP_A_MAX
 };
 
@@ -68,6 +81,7 @@ enum {
 	VSNOOP_A_VALUE_MAX,	/* u64, of a knob */
 	VSNOOP_A_VALUE_SCOPE,	/* u32, of a setting */
 	VSNOOP_A_VALUE_IFINDEX,	/* u32, of a setting for a bridge or port */
+	VSNOOP_A_VALUE_NETNS,	/* u32, of a setting for another namespace */
 	__VSNOOP_A_VALUE_LAST
 };
 
@@ -91,6 +105,7 @@ enum {
 	VSNOOP_A_FLOW_RING_SIZE,	/* u32, likewise */
 	VSNOOP_A_FLOW_BACKEND,		/* string */
 	VSNOOP_A_FLOW_REASON,		/* string, the counter that says why its data passes */
+	VSNOOP_A_FLOW_NETNS,		/* u32, absent for the requester's own namespace */
 	__VSNOOP_A_FLOW_MAX
 };
 
