@@ -6,8 +6,8 @@ PKG_CONFIG ?= pkg-config
 CTL_OUT ?= build/ctl
 
 ctl_libraries := libmnl inih expat
-ctl_objects := $(patsubst src/ctl/%.c,$(CTL_OUT)/%.o,$(wildcard src/ctl/*.c))
-ctl_flags = -std=gnu11 -D_GNU_SOURCE -DVSNOOP_VERSION='"$(file < VERSION)"' -Iinclude \
+ctl_objects := $(patsubst src/ctl/%.c,$(CTL_OUT)/%.o,$(wildcard src/ctl/*.c src/ctl/*/*.c))
+ctl_flags = -std=gnu11 -D_GNU_SOURCE -DVSNOOP_VERSION='"$(file < VERSION)"' -Iinclude -Isrc/ctl \
 	-Wall -Wextra -Wno-unused-parameter -Wno-missing-field-initializers \
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(ctl_libraries)) \
 	$(CPPFLAGS) $(or $(CFLAGS),-O2 -g)
@@ -34,9 +34,9 @@ ctl-libraries:
 
 install-tools: tools
 	install -D -m 755 $(CTL_OUT)/vsnoopctl "$(DESTDIR)$(ctl_program)"
-	install -D -m 644 src/ctl/vsnoopctl.8 "$(DESTDIR)$(ctl_manual)"
-	install -D -m 644 src/ctl/vsnoop.conf.5 "$(DESTDIR)$(ctl_conf_manual)"
-	install -D -m 644 src/ctl/completion.bash "$(DESTDIR)$(ctl_completion)"
+	install -D -m 644 src/ctl/man/vsnoopctl.8 "$(DESTDIR)$(ctl_manual)"
+	install -D -m 644 src/ctl/man/vsnoop.conf.5 "$(DESTDIR)$(ctl_conf_manual)"
+	install -D -m 644 src/ctl/man/completion.bash "$(DESTDIR)$(ctl_completion)"
 
 uninstall-tools:
 	rm -f "$(DESTDIR)$(ctl_program)" "$(DESTDIR)$(ctl_manual)" \

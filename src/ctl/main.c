@@ -4,7 +4,7 @@
 #include <limits.h>
 #include <locale.h>
 
-#include "commands.h"
+#include "commands/commands.h"
 
 static const struct command commands[] = {
 	{ "status", cmd_status, "", 0, INT_MAX, "[TARGET...]",

@@ -3,7 +3,7 @@
 #include <time.h>
 #include <unistd.h>
 
-#include "text.h"
+#include "output/text.h"
 #include "util.h"
 
 #define MAX_FILE_SIZE (16 << 20)

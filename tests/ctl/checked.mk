@@ -2,7 +2,7 @@
 # vsnoopctl and the probe under ASan and UBSan, with the current directory in the place of /.
 CTL_OUT := build/ctl-checked
 CFLAGS := -g -Werror -fsanitize=address,undefined -fno-sanitize-recover=all
-CPPFLAGS := -DROOT='"."' -Isrc/ctl
+CPPFLAGS := -DROOT='"."'
 
 checked: tools $(CTL_OUT)/probe
 

@@ -10,13 +10,13 @@
  */
 #include <locale.h>
 
-#include "commands.h"
-#include "config.h"
-#include "doctor.h"
-#include "json.h"
-#include "prometheus.h"
-#include "table.h"
-#include "textfile.h"
+#include "commands/commands.h"
+#include "commands/doctor.h"
+#include "config/config.h"
+#include "config/textfile.h"
+#include "output/json.h"
+#include "output/prometheus.h"
+#include "output/table.h"
 #include "vsnoop_counters.h"
 
 #define COUNTER(id, name, meaning) { #name, 1500000 + VS_##id },

@@ -9,7 +9,7 @@ import pytest
 
 
 def render(source, page):
-    argv = ["mandoc", "-Wwarning,stop", "-Tascii", "-Owidth=999", source / "src/ctl" / page]
+    argv = ["mandoc", "-Wwarning,stop", "-Tascii", "-Owidth=999", source / "src/ctl/man" / page]
     return re.sub(".\b", "", subprocess.check_output(argv, text=True))
 
 
@@ -31,7 +31,7 @@ def complete(source):
         COMP_LINE=${COMP_LINE// = /=}; COMP_POINT=${#COMP_LINE}
         _vsnoopctl vsnoopctl; printf '%s\\n' "${COMPREPLY[@]}"
     """
-    argv = ["bash", "-c", script, "bash", source / "src/ctl/completion.bash", "vsnoopctl"]
+    argv = ["bash", "-c", script, "bash", source / "src/ctl/man/completion.bash", "vsnoopctl"]
     return lambda *words: subprocess.check_output([*argv, *words], text=True).strip().split("\n")
 
 

@@ -1,0 +1,220 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <errno.h>
+#include <linux/genetlink.h>
+
+#include "commands/await.h"
+#include "commands/changes.h"
+#include "commands/commands.h"
+#include "kernel/netlink.h"
+#include "output/json.h"
+
+/* A nest with a name, a value, a scope and an ifindex. */
+#define SETTING_ROOM 128
+
+/* Returns NULL, or why the module would refuse it. */
+char *changes_add(struct changes *changes, const struct object *object,
+		  const struct setting *setting)
+{
+	const struct value *knob = value_find(&object->knobs, setting->knob->name);
+	char *error;
+
+	if (setting->knob->module == MODULE_XWAY)
+		return format("%s is set only in the file; or see 'vsnoopctl pairs --help'",
+			      setting->knob->name);
+	if (!knob && !module_answers(setting->knob->module))
+		module_refused(setting->knob->module, -ENOENT, "change settings");
+	if (!object->knobs.count)
+		return format("%s belongs to the host; run this in its initial network namespace",
+			      setting->knob->name);
+	if (!knob)
+		return format("the loaded module has no %s; run 'vsnoopctl doctor'",
+			      setting->knob->name);
+	error = setting_check(setting, knob->min, knob->max);
+	if (!error)
+		*(struct change *)append(&changes->all, &changes->count, sizeof(struct change)) =
+			(struct change){ object, *setting };
+	return error;
+}
+
+/* What a setting does to the traffic that is served. Settings are applied in this order. */
+enum effect { SERVES_LESS, DEPENDS, SERVES_MORE };
+
+static enum effect effect_of(const struct setting *setting)
+{
+	const char *name = setting->knob->name;
+
+	if (same(setting->word, "auto") || same(setting->word, INHERIT))
+		return DEPENDS;
+	if (setting->word)
+		return same(setting->word, "on") ? SERVES_MORE : SERVES_LESS;
+	if (same(name, "enable") || same(name, "eager") || same(name, "forwarded"))
+		return setting->number ? SERVES_MORE : SERVES_LESS;
+	if (same(name, "observe") || same(name, "drain"))
+		return setting->number ? SERVES_LESS : SERVES_MORE;
+	return SERVES_LESS;
+}
+
+static bool may_drain(const struct setting *setting)
+{
+	const char *name = setting->knob->name;
+
+	return effect_of(setting) != SERVES_MORE && (same(name, "enable") || same(name, "mode") ||
+						     same(name, "observe") || same(name, "drain"));
+}
+
+static void put_change(struct nlmsghdr *request, const struct change *change)
+{
+	struct nlattr *nest = mnl_attr_nest_start(request, VSNOOP_A_SETTING);
+
+	mnl_attr_put_u32(request, VSNOOP_A_VALUE_SCOPE, change->object->scope);
+	if (change->object->ifindex)
+		mnl_attr_put_u32(request, VSNOOP_A_VALUE_IFINDEX, change->object->ifindex);
+	mnl_attr_put_strz(request, VSNOOP_A_VALUE_NAME, change->setting.knob->name);
+	if (change->setting.word)
+		mnl_attr_put_strz(request, VSNOOP_A_VALUE_WORD, change->setting.word);
+	else
+		mnl_attr_put_u64(request, VSNOOP_A_VALUE_NUMBER, change->setting.number);
+	mnl_attr_nest_end(request, nest);
+}
+
+/* MBFQ replies to a change only when the guarantees do not fit, with their sums. */
+static void on_sums(const struct nlmsghdr *reply, void *context)
+{
+	scoped_char *all = NULL, *guests = NULL, *host = NULL, *capacity = NULL;
+	const struct nlattr *attributes[VSNOOP_A_IFNAME + 1];
+	enum unit unit = UNIT_BITS_PER_SECOND;
+	struct values sums = {};
+	char **message = context;
+
+	nl_index_message(reply, GENL_HDRLEN, attributes, VSNOOP_A_IFNAME);
+	values_read(&sums, reply, VSNOOP_A_GAUGE);
+	all = unit_exact(unit, value_of(&sums, "guests") + value_of(&sums, "host"));
+	guests = unit_exact(unit, value_of(&sums, "guests"));
+	host = unit_exact(unit, value_of(&sums, "host"));
+	capacity = unit_exact(unit, value_of(&sums, "capacity"));
+	*message = format("the guarantees on %s would add up to %s (guests %s, host %s), %s %s",
+			  nl_string(attributes[VSNOOP_A_IFNAME]), all, guests, host,
+			  "more than its uplink's capacity of", capacity);
+	values_free(&sums);
+}
+
+static bool send_to(enum module module, const struct changes *changes)
+{
+	scoped_char *reason = NULL, *sums = NULL;
+	struct nlmsghdr *request;
+	size_t count = 0;
+	int error;
+
+	for (size_t i = 0; i < changes->count; i++)
+		count += changes->all[i].setting.knob->module == module;
+	if (!count)
+		return true;
+	request = genl_request(module_family(module), VSNOOP_CMD_SET, 0, count * SETTING_ROOM);
+	/* Apply disabling changes first, so that no port is served briefly. */
+	for (enum effect effect = SERVES_LESS; effect <= SERVES_MORE; effect++)
+		for (size_t i = 0; i < changes->count; i++)
+			if (changes->all[i].setting.knob->module == module &&
+			    effect_of(&changes->all[i].setting) == effect)
+				put_change(request, &changes->all[i]);
+	error = nl_talk(NETLINK_GENERIC, request, on_sums, &sums, &reason);
+	if (!error || error == -ENODEV)
+		return !error;
+	if (sums)
+		fail(EXIT_USAGE, "%s", sums);
+	if (reason)
+		fail(error == -EINVAL ? EXIT_USAGE : EXIT_FAILURE,
+		     "the module refused, and changed nothing: %s", reason);
+	module_refused(module, error, "change settings");
+}
+
+/*
+ * Returns false if one of the interfaces has gone meanwhile. Only MBFQ refuses values that
+ * are in range, so it is asked first, and a refusal changes nothing. A guest that has just
+ * appeared is different: it must get its mode even if its guarantee does not fit.
+ */
+bool changes_try(const struct changes *changes)
+{
+	if (options.ifindex)
+		return send_to(MODULE_VSNOOP, changes) && send_to(MODULE_MBFQ, changes);
+	return send_to(MODULE_MBFQ, changes) && send_to(MODULE_VSNOOP, changes);
+}
+
+void changes_commit(const struct changes *changes)
+{
+	if (!changes_try(changes))
+		fail(EXIT_NOT_FOUND, "an interface has just gone; nothing was changed");
+}
+
+static struct setting old_setting(const struct change *change)
+{
+	return value_setting(value_find(&change->object->knobs, change->setting.knob->name));
+}
+
+static bool differs(const struct change *change)
+{
+	struct setting old = old_setting(change);
+
+	return old.number != change->setting.number || !same(old.word, change->setting.word);
+}
+
+static void print_change(const struct change *change)
+{
+	struct setting old = old_setting(change);
+	scoped_char *label = object_label(change->object);
+	scoped_char *now = setting_text(&change->setting);
+	scoped_char *before = setting_text(&old);
+
+	if (!options.json) {
+		say("%s: %s = %s (was %s)", label, change->setting.knob->name, now, before);
+		return;
+	}
+	json_object(NULL);
+	json_string("scope", scope_name(change->object->scope));
+	json_string("name", change->object->name);
+	json_string("guest", change->object->domain);
+	json_string("knob", change->setting.knob->name);
+	setting_json("value", &change->setting);
+	setting_json("old", &old);
+	json_end();
+}
+
+/* Leaves out the knobs that had their value already. */
+void changes_print(const struct changes *changes)
+{
+	bool any = false;
+
+	if (options.quiet)
+		return;
+	if (options.json) {
+		json_object(NULL);
+		json_array("changes");
+	}
+	for (size_t i = 0; i < changes->count; i++) {
+		if (differs(&changes->all[i])) {
+			print_change(&changes->all[i]);
+			any = true;
+		}
+	}
+	if (options.json) {
+		json_end();
+		json_end();
+	} else if (!any) {
+		say("Nothing had to change.");
+	}
+}
+
+/* Waits for the drains that committed changes have started. Returns the exit status. */
+int changes_await(const struct changes *changes, struct state *state)
+{
+	if (!state->loaded[MODULE_VSNOOP])
+		return EXIT_SUCCESS;
+	for_each_object(object, state)
+		object->chosen = false;
+	for (size_t i = 0; i < changes->count; i++) {
+		const struct object *object = changes->all[i].object;
+
+		if (object->ifindex && may_drain(&changes->all[i].setting))
+			state_find(state, object->scope, object->ifindex)->chosen = true;
+	}
+	return await_drained(state, WAIT_IF_DRAINING) ? EXIT_SUCCESS : EXIT_UNDRAINED;
+}

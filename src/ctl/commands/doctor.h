@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The checks of `doctor`, and how they report. */
+#ifndef CTL_DOCTOR_H
+#define CTL_DOCTOR_H
+
+#include "config/config.h"
+#include "kernel/flows.h"
+#include "kernel/state.h"
+
+enum level {
+	FINE,
+	WARNING,
+	PROBLEM,
+};
+
+/* @check names the finding for programs, @subject is an interface; it and @fix may be NULL. */
+__printf(5, 6) void finding(enum level level, const char *check, const char *subject,
+			    const char *fix, const char *format, ...);
+
+void check_absent_module(void);
+void check_host_counters(const struct object *host);
+void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
+void check_links(const struct links *links);
+void check_state(const struct state *state, const struct config *config);
+
+#endif

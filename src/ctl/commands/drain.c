@@ -1,0 +1,197 @@
+// SPDX-License-Identifier: GPL-2.0
+/* drain and resume. */
+#include <errno.h>
+#include <signal.h>
+#include <spawn.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#include "commands/await.h"
+#include "commands/changes.h"
+#include "commands/commands.h"
+#include "commands/target.h"
+#include "output/json.h"
+
+/* As in a shell. */
+#define EXIT_CANNOT_RUN 126
+#define EXIT_NO_PROGRAM 127
+#define EXIT_SIGNAL 128
+
+static const int fatal_signals[] = { SIGINT, SIGQUIT, SIGTERM, SIGHUP, SIGPIPE };
+
+static void note_signal(int number)
+{
+	interrupted = number;
+}
+
+/* Whatever ends the wait or the command, the guest must be resumed. nohup is respected. */
+static void catch_signals(void)
+{
+	for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++)
+		if (signal(fatal_signals[i], note_signal) == SIG_IGN)
+			signal(fatal_signals[i], SIG_IGN);
+}
+
+static int await_child(pid_t child, const sigset_t *signals)
+{
+	siginfo_t info;
+	int status;
+
+	while (!waitpid(child, &status, WNOHANG)) {
+		/* Signals from the terminal reach the child directly; forward only the others. */
+		if (sigwaitinfo(signals, &info) > 0 && info.si_signo != SIGCHLD &&
+		    info.si_code != SI_KERNEL)
+			kill(child, info.si_signo);
+	}
+	return WIFEXITED(status) ? WEXITSTATUS(status) : EXIT_SIGNAL + WTERMSIG(status);
+}
+
+static int run_command(void)
+{
+	posix_spawnattr_t attributes;
+	sigset_t signals, before;
+	pid_t child;
+	int error;
+
+	fflush(stdout);
+	signal(SIGCHLD, SIG_DFL);
+	sigemptyset(&signals);
+	sigaddset(&signals, SIGCHLD);
+	for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++)
+		sigaddset(&signals, fatal_signals[i]);
+	sigprocmask(SIG_BLOCK, &signals, &before);
+	if (interrupted)
+		return EXIT_SIGNAL + interrupted;
+
+	posix_spawnattr_init(&attributes);
+	posix_spawnattr_setsigmask(&attributes, &before);
+	posix_spawnattr_setflags(&attributes, POSIX_SPAWN_SETSIGMASK);
+	error = posix_spawnp(&child, *options.command, NULL, &attributes, options.command, environ);
+	posix_spawnattr_destroy(&attributes);
+	if (!error)
+		return await_child(child, &signals);
+	warn("cannot run %s: %s", *options.command, strerror(error));
+	return error == ENOENT ? EXIT_NO_PROGRAM : EXIT_CANNOT_RUN;
+}
+
+static void announce(const char *event, const char *sentence)
+{
+	if (options.quiet)
+		return;
+	if (!options.json) {
+		warn("%s", sentence);
+		return;
+	}
+	json_object(NULL);
+	json_string("event", event);
+	json_end();
+}
+
+/* Returns false if there is nothing to drain or resume. */
+static bool choose(struct state *state)
+{
+	if (options.host == !!*options.arguments)
+		fail(EXIT_USAGE, "name a guest, port or bridge, or else give --host");
+	if (!module_is_loaded(MODULE_VSNOOP)) {
+		announce("idle", "the module is not loaded, so nothing is held");
+		return false;
+	}
+	/* Stopping the host must not depend on xenstored. */
+	if (options.host) {
+		state_load_numbers(state);
+		state_find(state, VSNOOP_SCOPE_HOST, 0)->chosen = true;
+		return true;
+	}
+	state_load(state);
+	targets_choose(state, options.arguments);
+	for_each_object(object, state)
+		if (object->chosen)
+			return true;
+	announce("idle", "the guest has no port on a Linux bridge, so nothing is held");
+	return false;
+}
+
+static void plan(struct changes *changes, const struct object *object, bool drain)
+{
+	fail_on(EXIT_USAGE, changes_add(changes, object, &(struct setting){ &drain_knob, drain }));
+}
+
+static void set_drain(const struct state *state, bool drain)
+{
+	struct changes changes = {};
+
+	for_each_object(object, state)
+		if (object->chosen)
+			plan(&changes, object, drain);
+	changes_commit(&changes);
+	if (!drain)
+		changes_print(&changes);
+	free(changes.all);
+}
+
+/* Resumes what is still here, unless it had been drained before. */
+static void undo_drain(const struct state *before)
+{
+	bool resumed = false, remains = false;
+
+	for_each_object(object, before) {
+		struct changes changes = {};
+
+		if (!object->chosen)
+			continue;
+		if (value_of(&object->knobs, "drain")) {
+			remains = true;
+		} else if (module_answers(MODULE_VSNOOP)) {
+			plan(&changes, object, false);
+			resumed |= changes_try(&changes);
+			free(changes.all);
+		}
+	}
+	if (resumed)
+		announce("resumed", "resumed");
+	else if (!remains)
+		announce("gone", "nothing is left here to resume");
+}
+
+static int drain_around_command(const struct state *state)
+{
+	int status;
+
+	catch_signals();
+	set_drain(state, true);
+	if (await_drained(state, WAIT_FOR_PROOF)) {
+		status = run_command();
+	} else {
+		warn("%s was not run", *options.command);
+		status = interrupted ? EXIT_SIGNAL + interrupted : EXIT_UNDRAINED;
+	}
+	undo_drain(state);
+	return status;
+}
+
+int cmd_drain(void)
+{
+	struct state state = {};
+	int status;
+
+	if (!choose(&state)) {
+		status = options.command ? run_command() : EXIT_SUCCESS;
+	} else if (options.command) {
+		status = drain_around_command(&state);
+	} else {
+		set_drain(&state, true);
+		status = await_drained(&state, WAIT_FOR_PROOF) ? EXIT_SUCCESS : EXIT_UNDRAINED;
+	}
+	state_free(&state);
+	return status;
+}
+
+int cmd_resume(void)
+{
+	struct state state = {};
+
+	if (choose(&state))
+		set_drain(&state, false);
+	state_free(&state);
+	return EXIT_SUCCESS;
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The knobs as people write them. Results that are strings are the caller's to free. */
+#ifndef CTL_KNOBS_H
+#define CTL_KNOBS_H
+
+#include "config/units.h"
+#include "kernel/modules.h"
+#include "uapi/vsnoop.h"
+
+enum knob_kind {
+	KNOB_NUMBER,
+	KNOB_SWITCH,
+	KNOB_MODE,
+};
+
+/* The range lets a file be checked without the module, which has the last word. */
+struct knob {
+	const char *name;
+	enum vsnoop_scope scope;
+	enum knob_kind kind;
+	enum unit unit;
+	__u64 min;
+	__u64 max;
+	enum module module;
+	const char *zero;	/* a word that stands for 0, or NULL */
+	bool inherits;		/* a port's knob that may leave the choice to the bridge */
+};
+
+#define INHERIT "inherit"
+
+/* @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. */
+struct setting {
+	const struct knob *knob;
+	__u64 number;
+	const char *word;
+};
+
+/* A drain is a state rather than a setting, so only `drain` and `resume` reach it. */
+extern const struct knob drain_knob;
+
+const char *scope_name(enum vsnoop_scope scope);
+const struct knob *knob_find(enum vsnoop_scope scope, const char *name);
+const struct knob *knob_next(const struct knob *knob);
+char *setting_parse(struct setting *setting, enum vsnoop_scope scope, const char *name,
+		    const char *text);
+char *setting_check(const struct setting *setting, __u64 min, __u64 max);
+char *setting_text(const struct setting *setting);
+void setting_json(const char *key, const struct setting *setting);
+
+#endif
