@@ -6,7 +6,6 @@
 #include "commands/changes.h"
 #include "commands/commands.h"
 #include "config/config.h"
-#include "guests/pairs.h"
 #include "output/json.h"
 
 #define POLL_US 100000
@@ -85,7 +84,7 @@ static bool must_wait_for_port(const struct config *config, const struct state *
 static const struct setting *lookup(const struct config *config, const struct knob *knob,
 				    const struct object *object)
 {
-	if (knob->module == MODULE_XWAY)
+	if (modules[knob->module].apply)
 		return NULL;
 	if (object->scope != VSNOOP_SCOPE_DEFAULTS)
 		return knob->scope == object->scope ?
@@ -193,7 +192,9 @@ static int apply(const struct config *config)
 		state_load_any(&state);
 	}
 	changes_print(&changes);
-	pairs_apply(config);
+	for (enum module module = 0; module < NR_MODULES; module++)
+		if (modules[module].apply)
+			modules[module].apply(config);
 	for (size_t i = 0; i < config->section_count && !options.ifindex && !options.quiet; i++)
 		if (config->sections[i].name)
 			warn_if_unmatched(config, &state, &config->sections[i]);

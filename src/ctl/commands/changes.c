@@ -16,11 +16,12 @@ char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting)
 {
 	const struct value *knob = value_find(&object->knobs, setting->knob->name);
+	const struct module_info *module = &modules[setting->knob->module];
 	char *error;
 
-	if (setting->knob->module == MODULE_XWAY)
-		return format("%s is set only in the file; or see 'vsnoopctl pairs --help'",
-			      setting->knob->name);
+	if (module->apply)
+		return format("%s is set only in the file; or see 'vsnoopctl %s --help'",
+			      setting->knob->name, module->command);
 	if (!knob && !module_answers(setting->knob->module))
 		module_refused(setting->knob->module, -ENOENT, "change settings");
 	if (!object->knobs.count)

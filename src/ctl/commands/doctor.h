@@ -18,6 +18,7 @@ __printf(5, 6) void finding(enum level level, const char *check, const char *sub
 			    const char *fix, const char *format, ...);
 
 void check_absent_module(void);
+void check_builds(void);
 void check_host_counters(const struct object *host);
 void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
 void check_links(const struct links *links);

@@ -186,7 +186,7 @@ static char *add_entry(struct parser *parser, const char *name, const char *valu
 	error = setting_parse(&entry.setting, section_scope(section->kind), name, value);
 	if (error)
 		return error;
-	if (entry.setting.knob->module == MODULE_XWAY && section->kind != SECTION_GUEST)
+	if (entry.setting.knob->guest_only && section->kind != SECTION_GUEST)
 		return format("%s belongs under [guest NAME]", entry.setting.knob->name);
 	for (size_t i = 0; i < config->entry_count; i++) {
 		const struct entry *old = &config->entries[i];

@@ -3,37 +3,38 @@
 #include <strings.h>
 
 #include "config/knobs.h"
+#include "knob_limits.h"
 #include "output/json.h"
 
-#define BUF_SIZE_VALUES KNOB_NUMBER, UNIT_BYTES, 16 << 10, 256 << 20
-#define MAX_RATE 10000000000000
+#define NUMBER(unit, limits) KNOB_NUMBER, unit, limits##_MIN, limits##_MAX
 #define RATE_KNOB(name, zero) { \
-	name, VSNOOP_SCOPE_PORT, KNOB_NUMBER, UNIT_BITS_PER_SECOND, 0, MAX_RATE, MODULE_MBFQ, zero \
+	name, VSNOOP_SCOPE_PORT, KNOB_NUMBER, UNIT_BITS_PER_SECOND, 0, MBFQ_MAX_RATE, \
+	MODULE_MBFQ, zero \
 }
 
 static const struct knob knobs[] = {
 	{ "enable", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
-	{ "buf_size", VSNOOP_SCOPE_BRIDGE, BUF_SIZE_VALUES },
+	{ "buf_size", VSNOOP_SCOPE_BRIDGE, NUMBER(UNIT_BYTES, VS_BUF_SIZE) },
 	{ "eager", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
-	{ "buf_size", VSNOOP_SCOPE_PORT, BUF_SIZE_VALUES, .inherits = true },
+	{ "buf_size", VSNOOP_SCOPE_PORT, NUMBER(UNIT_BYTES, VS_BUF_SIZE), .inherits = true },
 	{ "eager", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
 	{ "forwarded", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1 },
 	{ "mode", VSNOOP_SCOPE_PORT, KNOB_MODE },
-	{ "max_flows", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_COUNT, 1, 1 << 24 },
-	{ "max_memory", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_BYTES, 64 << 10, ULLONG_MAX },
-	{ "drain_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 0, 3600 },
-	{ "orphan_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 86400 },
-	{ "idle_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 604800 },
-	{ "give_up_timeout", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_SECONDS, 1, 604800 },
+	{ "max_flows", VSNOOP_SCOPE_HOST, NUMBER(UNIT_COUNT, VS_MAX_FLOWS) },
+	{ "max_memory", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_BYTES, VS_MAX_MEMORY_MIN, ULLONG_MAX },
+	{ "drain_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_DRAIN_TIMEOUT) },
+	{ "orphan_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_ORPHAN_TIMEOUT) },
+	{ "idle_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_IDLE_TIMEOUT) },
+	{ "give_up_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_GIVE_UP_TIMEOUT) },
 	{ "uplink", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .module = MODULE_MBFQ },
 	RATE_KNOB("capacity", "auto"),
 	RATE_KNOB("host_rate", "auto"),
 	RATE_KNOB("min_rate", "none"),
 	RATE_KNOB("max_rate", "none"),
 	{ "xway_group", VSNOOP_SCOPE_PORT, KNOB_NUMBER, UNIT_COUNT, 0, UINT_MAX, MODULE_XWAY,
-	  "none" },
+	  "none", .guest_only = true },
 };
 
 const struct knob drain_knob = { .name = "drain", .kind = KNOB_SWITCH, .max = 1 };

@@ -24,6 +24,7 @@ struct knob {
 	enum module module;
 	const char *zero;	/* a word that stands for 0, or NULL */
 	bool inherits;		/* a port's knob that may leave the choice to the bridge */
+	bool guest_only;	/* belongs to a guest as a whole, not to one of its ports */
 };
 
 #define INHERIT "inherit"

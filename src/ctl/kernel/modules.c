@@ -5,23 +5,12 @@
 
 #include "kernel/modules.h"
 #include "kernel/netlink.h"
-#include "uapi/mbfq.h"
-#include "uapi/pvtcp.h"
-#include "uapi/xway.h"
 
 #define DKMS_TREE ROOT "/var/lib/dkms/"
 
-/* Of the module and of its family. */
-static const char *const names[NR_MODULES] = {
-	[MODULE_VSNOOP] = VSNOOP_GENL_NAME,
-	[MODULE_MBFQ] = MBFQ_GENL_NAME,
-	[MODULE_PVTCP] = PVTCP_GENL_NAME,
-	[MODULE_XWAY] = XWAY_GENL_NAME,
-};
-
 static bool is_in_sysfs(enum module module)
 {
-	scoped_char *path = format(ROOT "/sys/module/%s", names[module]);
+	scoped_char *path = format(ROOT "/sys/module/%s", modules[module].name);
 
 	return exists(path);
 }
@@ -51,8 +40,8 @@ void visit_failed_builds(build_visitor *visit, void *data)
 	for (enum module module = 0; module < NR_MODULES; module++) {
 		/* VERSION starts with a digit, unlike the links that DKMS keeps beside it. */
 		scoped_char *pattern = format(DKMS_TREE "vsnoop*/[0-9]*/*/*/log/%s.failed",
-					      names[module]);
-		struct failed_build build = { .module = module, .name = names[module] };
+					      modules[module].name);
+		struct failed_build build = { .module = module, .name = modules[module].name };
 		glob_t logs = {};
 
 		glob(pattern, 0, NULL, &logs);
@@ -84,7 +73,7 @@ bool module_failed_to_build(enum module module)
 
 bool module_answers(enum module module)
 {
-	return genl_family(names[module]) != -ENOENT;
+	return genl_family(modules[module].name) != -ENOENT;
 }
 
 bool module_is_loaded(enum module module)
@@ -94,7 +83,7 @@ bool module_is_loaded(enum module module)
 
 int module_family(enum module module)
 {
-	int family = genl_family(names[module]);
+	int family = genl_family(modules[module].name);
 
 	if (family < 0)
 		module_refused(module, family, "reach the module");
@@ -106,14 +95,15 @@ void module_refused(enum module module, int error, const char *task)
 {
 	if (error == -EPERM)
 		fail(EXIT_DENIED, "no permission to %s; run this as root%s", task,
-		     module < NR_HOST_MODULES ? " of the host" : "");
+		     modules[module].in_host ? " of the host" : "");
 	if (error == -ENOENT && is_in_sysfs(module))
 		fail(EXIT_NO_MODULE, "the loaded module does not answer; run 'vsnoopctl doctor'");
 	if (error == -ENOENT && module_failed_to_build(module))
 		fail(EXIT_NO_MODULE, "%s.ko did not build for this kernel; run 'vsnoopctl doctor'",
-		     names[module]);
+		     modules[module].name);
 	if (error == -ENOENT)
-		fail(EXIT_NO_MODULE, "the module is not loaded; run 'modprobe %s'%s", names[module],
+		fail(EXIT_NO_MODULE, "the module is not loaded; run 'modprobe %s'%s",
+		     modules[module].name,
 		     module == MODULE_VSNOOP ? ", or 'vsnoopctl doctor' if that fails" : "");
 	fail(EXIT_FAILURE, "cannot %s: %s", task, strerror(-error));
 }

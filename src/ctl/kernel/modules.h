@@ -8,11 +8,28 @@
 enum module {
 	MODULE_VSNOOP,
 	MODULE_MBFQ,
-	NR_HOST_MODULES,
-	MODULE_PVTCP = NR_HOST_MODULES,
+	MODULE_PVTCP,
 	MODULE_XWAY,
 	NR_MODULES
 };
+
+struct config;
+
+/**
+ * struct module_info - how a module differs from the others
+ * @name: of the module and of its netlink family
+ * @in_host: it runs in the host, and reports bridges and ports
+ * @apply: applies its knobs in a configuration file; NULL if they are set by netlink
+ * @command: with @apply, the command that makes the same change without a file
+ */
+struct module_info {
+	const char *name;
+	bool in_host;
+	void (*apply)(const struct config *config);
+	const char *command;
+};
+
+extern const struct module_info modules[NR_MODULES];
 
 /* A module that DKMS could not build for a kernel. */
 struct failed_build {
@@ -29,8 +46,6 @@ typedef void build_visitor(const struct failed_build *build, void *data);
 
 void visit_failed_builds(build_visitor *visit, void *data);
 bool module_failed_to_build(enum module module);
-/* The check of `doctor`, in doctor_module.c. */
-void check_builds(void);
 
 bool module_answers(enum module module);
 bool module_is_loaded(enum module module);

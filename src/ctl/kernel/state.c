@@ -113,8 +113,8 @@ void state_load_numbers(struct state *state)
 void state_load_any(struct state *state)
 {
 	state_free(state);
-	for (enum module module = 0; module < NR_HOST_MODULES; module++)
-		if (module_answers(module))
+	for (enum module module = 0; module < NR_MODULES; module++)
+		if (modules[module].in_host && module_answers(module))
 			read_module(state, module);
 	if (!state->version)
 		module_refused(MODULE_VSNOOP, -ENOENT, "reach the module");

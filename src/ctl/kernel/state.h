@@ -43,7 +43,7 @@ struct object {
 
 /* @objects has the host, the defaults, the bridges by name, then the ports by name. */
 struct state {
-	bool loaded[NR_HOST_MODULES];
+	bool loaded[NR_MODULES];
 	char *version;
 	struct object *objects;
 	size_t count;
