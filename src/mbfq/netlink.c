@@ -4,7 +4,7 @@
 #include <linux/rtnetlink.h>
 #include <net/sock.h>
 
-#include "common/netlink.h"
+#include "vsnoop_netlink.h"
 #include "netlink.h"
 #include "settings.h"
 #include "uapi/mbfq.h"

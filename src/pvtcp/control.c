@@ -2,7 +2,7 @@
 #include <linux/module.h>
 #include <linux/sysctl.h>
 
-#include "common/netlink.h"
+#include "vsnoop_netlink.h"
 #include "control.h"
 #include "steal.h"
 #include "uapi/pvtcp.h"

@@ -2,7 +2,7 @@
 #include <linux/module.h>
 #include <linux/sysctl.h>
 
-#include "common/netlink.h"
+#include "vsnoop_netlink.h"
 #include "peer.h"
 #include "sock.h"
 #include "uapi/xway.h"
