@@ -2,7 +2,7 @@
 # A package has the sources of either the host's modules or the guest's.
 vsnoop_modules := vsnoop mbfq $(if $(filter-out x86,$(SRCARCH)),,pvtcp)
 vsnoop_modules += $(if $(and $(CONFIG_X86),$(CONFIG_XEN),$(CONFIG_IPV6)),xway)
-# dist/build-modules sets VSNOOP_ONLY to build one module without the others.
+# scripts/packaging/build-modules sets VSNOOP_ONLY to build one module without the others.
 vsnoop_modules := $(filter $(or $(VSNOOP_ONLY),%),$(vsnoop_modules))
 obj-m += $(foreach name,$(vsnoop_modules),$(if $(wildcard $(src)/src/$(name)/main.c),$(name).o))
 

@@ -12,6 +12,9 @@ ctl_flags = -std=gnu11 -D_GNU_SOURCE -DVSNOOP_VERSION='"$(file < VERSION)"' -Iin
 	$(shell $(PKG_CONFIG) --silence-errors --cflags $(ctl_libraries)) \
 	$(CPPFLAGS) $(or $(CFLAGS),-O2 -g)
 
+# For scripts/packaging, which installs it with the service.
+ctl_sample_config := src/ctl/vsnoop.conf
+
 ctl_program := $(PREFIX)/sbin/vsnoopctl
 ctl_manual := $(PREFIX)/share/man/man8/vsnoopctl.8
 ctl_conf_manual := $(PREFIX)/share/man/man5/vsnoop.conf.5

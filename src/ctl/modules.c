@@ -26,7 +26,7 @@ static bool is_in_sysfs(enum module module)
 	return exists(path);
 }
 
-/* dist/dkms-hook leaves PACKAGE/VERSION/KERNEL/ARCH/log/MODULE.failed in the tree of DKMS. */
+/* Our dkms-hook leaves PACKAGE/VERSION/KERNEL/ARCH/log/MODULE.failed in the tree of DKMS. */
 static void visit_log(struct failed_build *build, build_visitor *visit, void *data)
 {
 	scoped_char *package = copy(build->log + strlen(DKMS_TREE));

@@ -114,6 +114,7 @@ def test_rpms_pass_rpmlint(tmp_path):
         ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop.service"),
     ]:
         assert file in run("rpm", "--query", "--list", "--package", packages[name]).decode().split()
-    argv = ["rpmlint", "--strict", "--config", ROOT / "dist/rpmlint.toml", *packages.values()]
+    policy = ROOT / "scripts/packaging/rpmlint.toml"
+    argv = ["rpmlint", "--strict", "--config", policy, *packages.values()]
     done = subprocess.run(argv, env=environment(), capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -5,27 +5,29 @@ PREFIX ?= /usr/local
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 UDEVRULESDIR ?= $(PREFIX)/lib/udev/rules.d
 
+dist_dir := scripts/packaging
 dist_version := $(file < VERSION)
 dist_libexec = $(PREFIX)/libexec/vsnoop
 dist_share = $(PREFIX)/share/vsnoop
 dist_source = /usr/src/vsnoop-$(dist_version)
 dist_guest_source = /usr/src/vsnoop-guest-$(dist_version)
 dist_config = $(DESTDIR)/etc/vsnoop.conf
-dist_files := Kbuild LICENSE Makefile VERSION dist docs include scripts src
-dist_system = $(if $(DESTDIR),@:,dist/system)
+dist_files := Kbuild LICENSE Makefile VERSION docs include scripts src
+dist_system = $(if $(DESTDIR),@:,$(dist_dir)/system)
 
-# $(call put_source,CONF,OTHER_MODULES,DIRECTORY) installs what DKMS needs for one package.
+# $(call put_source,CONF,OTHER_MODULES,DIRECTORY) installs what DKMS needs for one package:
+# every source under include and src, at any depth, but those of vsnoopctl and the other modules.
 put_source = for file in Kbuild VERSION $$(find include src \
 		$(foreach name,ctl $2,-path src/$(name) -prune -o) -name '*.[ch]' ! -name '*.mod.c' -print); \
 	do install -D -m 644 $$file "$(DESTDIR)$3/$$file" || exit; done; \
-	for file in scripts/probe-kernel dist/build-modules dist/dkms-hook; \
+	for file in scripts/probe-kernel $(dist_dir)/build-modules $(dist_dir)/dkms-hook; \
 	do install -D -m 755 $$file "$(DESTDIR)$3/$$file" || exit; done; \
-	sed 's|@VERSION@|$(dist_version)|' dist/$1 dist/dkms-hooks.conf | \
+	sed 's|@VERSION@|$(dist_version)|' $(dist_dir)/$1 $(dist_dir)/dkms-hooks.conf | \
 	install -m 644 /dev/stdin "$(DESTDIR)$3/dkms.conf"
 
-# $(call put,MODE,FILE,DIRECTORY) installs dist/FILE, filling in a template's blanks.
-put = sed -e 's|@SBINDIR@|$(PREFIX)/sbin|' -e 's|@LIBEXECDIR@|$(dist_libexec)|' dist/$2 | \
-	install -D -m $1 /dev/stdin "$(DESTDIR)$3/$(2:.in=)"
+# $(call put,MODE,FILE,DIRECTORY) installs a FILE from here, filling in a template's blanks.
+put = sed -e 's|@SBINDIR@|$(PREFIX)/sbin|' -e 's|@LIBEXECDIR@|$(dist_libexec)|' \
+	$(dist_dir)/$2 | install -D -m $1 /dev/stdin "$(DESTDIR)$3/$(2:.in=)"
 
 install: tools
 	$(dist_system) before-install
@@ -38,7 +40,7 @@ install-service:
 	$(call put,644,90-vsnoop.rules,$(UDEVRULESDIR))
 	$(call put,755,module,$(dist_libexec))
 	$(call put,755,proxmox-hookscript.in,$(dist_share))
-	test -e "$(dist_config)" || install -D -m 644 src/ctl/vsnoop.conf "$(dist_config)"
+	test -e "$(dist_config)" || install -D -m 644 $(ctl_sample_config) "$(dist_config)"
 
 install-source:
 	@$(call put_source,dkms.conf.in,pvtcp xway,$(dist_source))
@@ -54,16 +56,16 @@ uninstall:
 	rm -f "$(DESTDIR)$(UNITDIR)/vsnoop.service" "$(DESTDIR)$(UNITDIR)/vsnoop-apply@.service" \
 		"$(DESTDIR)$(UDEVRULESDIR)/90-vsnoop.rules"
 	rm -rf "$(DESTDIR)$(dist_libexec)" "$(DESTDIR)$(dist_share)" "$(DESTDIR)$(dist_source)"
-	if cmp -s src/ctl/vsnoop.conf "$(dist_config)"; then rm "$(dist_config)"; fi
+	if cmp -s $(ctl_sample_config) "$(dist_config)"; then rm "$(dist_config)"; fi
 	$(dist_system) after-uninstall
 
-# dpkg-buildpackage cleans its tree and writes beside it, so it gets a copy.
+# dpkg-buildpackage cleans its tree and writes beside it, so it gets a copy, with debian/ on top.
 DEBDIR ?= build/deb
 deb:
 	@scripts/setup deb
 	rm -rf "$(DEBDIR)/vsnoop-source"
 	mkdir -p "$(DEBDIR)/vsnoop-source"
-	cp -R $(dist_files) debian "$(DEBDIR)/vsnoop-source"
+	cp -R $(dist_files) $(dist_dir)/debian "$(DEBDIR)/vsnoop-source"
 	cd "$(DEBDIR)/vsnoop-source" && env -u MAKEFLAGS dpkg-buildpackage --build=binary --no-sign
 	rm -rf "$(DEBDIR)/vsnoop-source"
 
@@ -77,10 +79,10 @@ rpm:
 	tar -czf "$(rpm_top)/SOURCES/vsnoop-$(dist_version).tar.gz" --owner=0 --group=0 \
 		$(addprefix --exclude=,'*.o' '*.cmd' '*.pyc' '*.mod.c' docs/results) \
 		--transform 's|^|vsnoop-$(dist_version)/|' $(dist_files)
-	sed 's|@VERSION@|$(dist_version)|' dist/vsnoop.spec.in > "$(rpm_top)/vsnoop.spec"
+	sed 's|@VERSION@|$(dist_version)|' $(dist_dir)/vsnoop.spec.in > "$(rpm_top)/vsnoop.spec"
 	chmod 644 "$(rpm_top)"/SOURCES/* "$(rpm_top)/vsnoop.spec"
 	env -u MAKEFLAGS rpmbuild -ba $$(test -e /etc/debian_version && echo --nodeps) \
-		--define "packager $$(sed -n 's/^Maintainer: //p' debian/control)" \
+		--define "packager $$(sed -n 's/^Maintainer: //p' $(dist_dir)/debian/control)" \
 		--define "_topdir $(rpm_top)" "$(rpm_top)/vsnoop.spec"
 	mv "$(rpm_top)"/SRPMS/*.rpm "$(rpm_top)"/RPMS/*/*.rpm "$(RPMDIR)"
 	rm -rf "$(rpm_top)"
@@ -88,7 +90,7 @@ rpm:
 # vsnoop.ko, mbfq.ko and vsnoopctl, in build/arm64. KERNEL names a series, as in the lab.
 cross-arm64:
 	@scripts/setup cross
-	@dist/cross-arm64 $(KERNEL)
+	@$(dist_dir)/cross-arm64 $(KERNEL)
 
 .PHONY: install install-service install-source install-guest-source uninstall deb rpm \
 	cross-arm64
