@@ -13,7 +13,7 @@ ctl_flags = -std=gnu11 -D_GNU_SOURCE -DVSNOOP_VERSION='"$(file < VERSION)"' -Iin
 	$(CPPFLAGS) $(or $(CFLAGS),-O2 -g)
 
 # For scripts/packaging, which installs it with the service.
-ctl_sample_config := src/ctl/vsnoop.conf
+ctl_sample_config := src/ctl/man/vsnoop.conf
 
 ctl_program := $(PREFIX)/sbin/vsnoopctl
 ctl_manual := $(PREFIX)/share/man/man8/vsnoopctl.8

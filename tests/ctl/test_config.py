@@ -106,7 +106,7 @@ def test_only_the_usual_file_may_be_missing(ctl):
 
 
 def test_the_sample_changes_nothing_until_its_comments_are_removed(ctl, put, source):
-    sample = (source / "src/ctl/vsnoop.conf").read_text()
+    sample = (source / "src/ctl/man/vsnoop.conf").read_text()
     put(FILE, sample)
     assert ctl("apply", "--check") == ""
     put(FILE, re.sub(r"^#(?! )", "", sample, flags=re.MULTILINE))

@@ -58,7 +58,7 @@ def test_every_knob_is_in_the_manual_the_sample_and_the_completion(
     put("etc/vsnoop.conf", f"[{heading}]\nx = 1\n")
     for knob in ctl("apply", status=2).split(" has ")[1].strip().split(", "):
         assert f" {knob} " in render(source, "vsnoop.conf.5")
-        assert f"#{knob} = " in (source / "src/ctl/vsnoop.conf").read_text()
+        assert f"#{knob} = " in (source / "src/ctl/man/vsnoop.conf").read_text()
         assert knob == "xway_group" or f"{knob}=" in complete("set", "br0", knob[:3])
 
 
