@@ -8,7 +8,7 @@
 
 const struct module_info modules[NR_MODULES] = {
 	[MODULE_VSNOOP] = { VSNOOP_GENL_NAME, .in_host = true },
-	[MODULE_MBFQ] = { MBFQ_GENL_NAME, .in_host = true },
+	[MODULE_MBFQ] = { MBFQ_GENL_NAME, .in_host = true, .sets_rates = true },
 	[MODULE_PVTCP] = { PVTCP_GENL_NAME },
 	[MODULE_XWAY] = { XWAY_GENL_NAME, .apply = pairs_apply, .command = "pairs" },
 };

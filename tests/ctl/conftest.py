@@ -1,11 +1,14 @@
 # SPDX-License-Identifier: GPL-2.0
 """Each test runs in an empty directory, which the programs take for the root."""
 
+import json
 import os
 import subprocess
 from pathlib import Path
 
 import pytest
+
+from fake_kernel import Kernel
 
 SOURCE = Path(__file__).resolve().parents[2]
 PROGRAMS = SOURCE / "build/ctl-checked"
@@ -59,3 +62,37 @@ def ctl():
 @pytest.fixture
 def probe():
     return runner("probe")
+
+
+@pytest.fixture
+def kernel(source, root):
+    kernel = Kernel((source / "VERSION").read_text().strip())
+    yield kernel
+    kernel.close()
+
+
+class Tool:
+    """vsnoopctl with the fake kernel."""
+
+    def __call__(self, *words, status=0):
+        """Returns the output, then the messages."""
+        argv = ["vsnoopctl-faked", *words]
+        done = subprocess.run(argv, capture_output=True, text=True, timeout=60)
+        assert done.returncode == status, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    def json(self, *words, status=0):
+        return json.JSONDecoder().raw_decode(self("--json", *words, status=status))[0]
+
+    def states(self, *words):
+        report = self.json("status", *words)
+        return {each["target"]: each["state"] for each in report["bridges"] + report["ports"]}
+
+    def findings(self, status):
+        report = self.json("doctor", status=status)["findings"]
+        return {(each["check"], each["subject"]): each for each in report}
+
+
+@pytest.fixture
+def tool(kernel):
+    return Tool()

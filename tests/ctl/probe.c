@@ -101,7 +101,7 @@ static void print_metrics(char *name)
 /* Judges the counters of a port "tap0". A word without a value is the reason of one flow. */
 static void examine(char **words)
 {
-	struct object port = { .scope = VSNOOP_SCOPE_PORT, .name = "tap0" };
+	struct object port = { .scope = VSNOOP_SCOPE_PORT, .name = "tap0", .target = "tap0" };
 	struct flows flows = {};
 
 	for (; *words; words++) {

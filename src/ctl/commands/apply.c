@@ -2,6 +2,7 @@
 #include <strings.h>
 #include <unistd.h>
 
+#include "commands/assign.h"
 #include "commands/await.h"
 #include "commands/changes.h"
 #include "commands/commands.h"
@@ -64,21 +65,52 @@ static bool sets_guests(const struct config *config)
 	return false;
 }
 
+static bool sets_port(const struct config *config, const struct state *state, const char *name)
+{
+	const char *domain = domain_of(&state->domains, name) ?:
+			     rate_domain_of(&state->domains, name);
+
+	for (const struct knob *knob = knob_next(NULL); knob; knob = knob_next(knob))
+		if (knob->scope == VSNOOP_SCOPE_PORT && config_lookup(config, knob, name, domain))
+			return true;
+	return false;
+}
+
 /* An interface joins its bridge, and its guest gets a name, only after udev has announced it. */
 static bool must_wait_for_port(const struct config *config, const struct state *state)
 {
 	const struct link *link = link_by_index(&state->links, options.ifindex);
-	const struct object *port = state_find(state, VSNOOP_SCOPE_PORT, options.ifindex);
+	const struct object *port = state_find(state, VSNOOP_SCOPE_PORT, 0, options.ifindex);
 
-	if (!link || same(link->kind, "bridge"))
+	if (!link || link_is_switch(link))
 		return false;
 	if (sets_guests(config) && link_suits_guest(link) && !(port && port->domain))
 		return true;
-	for (const struct knob *knob = knob_next(NULL); knob && !port; knob = knob_next(knob))
-		if (knob->scope == VSNOOP_SCOPE_PORT &&
-		    config_lookup(config, knob, link->name, NULL))
-			return true;
-	return false;
+	return !port && sets_port(config, state, link->name);
+}
+
+/*
+ * A new port that is on no bridge may be meant to stay so, or be about to join one, which
+ * resets its knobs. Would those then have to be set again?
+ */
+static bool may_join_bridge(const struct config *config, const struct state *state)
+{
+	const struct link *link = link_by_index(&state->links, options.ifindex);
+	const struct object *port = state_find(state, VSNOOP_SCOPE_PORT, 0, options.ifindex);
+
+	if (!link || !port || link->master || same(link->kind, "macvtap"))
+		return false;
+	return sets_port(config, state, link->name);
+}
+
+static bool await_master(__u64 deadline_ms)
+{
+	unsigned int master;
+
+	fflush(stdout);
+	while (!(master = link_master_now(options.ifindex)) && now_ms() < deadline_ms)
+		usleep(POLL_US);
+	return master && master != LINK_GONE;
 }
 
 static const struct setting *lookup(const struct config *config, const struct knob *knob,
@@ -87,8 +119,8 @@ static const struct setting *lookup(const struct config *config, const struct kn
 	if (modules[knob->module].apply)
 		return NULL;
 	if (object->scope != VSNOOP_SCOPE_DEFAULTS)
-		return knob->scope == object->scope ?
-		       config_lookup(config, knob, object->name, object->domain) : NULL;
+		return knob->scope != object->scope ? NULL :
+		       config_lookup(config, knob, object->name, domain_for_knob(object, knob));
 
 	for (size_t i = 0; i < config->entry_count; i++) {
 		const struct entry *entry = &config->entries[i];
@@ -109,7 +141,8 @@ static int line_of(const struct config *config, const struct setting *setting)
 	return entry->line;
 }
 
-static void plan(const struct config *config, const struct object *object, struct changes *changes)
+static void plan(const struct config *config, const struct state *state,
+		 const struct object *object, struct changes *changes)
 {
 	if (options.ifindex && object->ifindex != options.ifindex)
 		return;
@@ -119,6 +152,9 @@ static void plan(const struct config *config, const struct object *object, struc
 
 		/* A module that did not build must not keep the other from its settings. */
 		if (!setting || module_failed_to_build(knob->module))
+			continue;
+		/* A pattern may match an interface that is a port to the other module only. */
+		if (state->loaded[knob->module] && !object->reported_by[knob->module])
 			continue;
 		error = changes_add(changes, object, setting);
 		if (error)
@@ -150,13 +186,18 @@ static void warn_if_unmatched(const struct config *config, const struct state *s
 	const char *similar = name_in_other_case(state, section);
 	const char *doubt = NULL;
 
+	if (section->kind != SECTION_GUEST && strchr(section->name, NETNS_SEPARATOR)) {
+		warn("%s:%d: %s has no effect, since the file is for one network namespace; %s",
+		     config->path, section->line, section->name, "see all_guests");
+		return;
+	}
 	if (similar) {
 		warn("%s:%d: there is no '%s', but there is '%s'; letter case counts in names",
 		     config->path, section->line, section->name, similar);
 		return;
 	}
-	if (section->kind == SECTION_BRIDGE && link && !same(link->kind, "bridge"))
-		doubt = "is not a Linux bridge, so its section has no effect";
+	if (section->kind == SECTION_BRIDGE && link && !link_is_switch(link))
+		doubt = "is not a Linux bridge or one of Open vSwitch, so its section has no effect";
 	else if (section->kind == SECTION_BRIDGE && !link && section_is_exact(section))
 		doubt = "does not exist yet";
 	else if (section->kind == SECTION_PORT && link && same(link->kind, "bridge"))
@@ -165,39 +206,80 @@ static void warn_if_unmatched(const struct config *config, const struct state *s
 		warn("%s:%d: %s %s", config->path, section->line, section->name, doubt);
 }
 
+static void load(struct state *state)
+{
+	const struct object *port;
+
+	state_load_any(state, OWN_NETNS);
+	port = state_find(state, VSNOOP_SCOPE_PORT, 0, options.ifindex);
+	if (!options.ifindex || (port && object_is_ovs(port)))
+		assign_ovs_ports(state);
+}
+
+static void await_port(const struct config *config, struct state *state, __u64 deadline_ms)
+{
+	if (!must_wait_for_port(config, state))
+		return;
+	while (must_wait_for_port(config, state) && now_ms() < deadline_ms) {
+		usleep(POLL_US);
+		state_load_any(state, OWN_NETNS);
+	}
+	load(state);
+}
+
+/* A refusal is not fatal for a port that may still join a bridge; it is stored in @refusal. */
+static void commit(const struct config *config, struct state *state, struct changes *changes,
+		   char **refusal)
+{
+	for (int attempt = 0; attempt < ATTEMPTS; attempt++) {
+		if (state->domains.error && sets_guests(config))
+			warn("skipping the guests whose names cannot be read: %s",
+			     strerror(state->domains.error));
+		changes->count = 0;
+		for_each_object(object, state)
+			plan(config, state, object, changes);
+		if (changes_try(changes, may_join_bridge(config, state) ? refusal : NULL))
+			return;
+		load(state);
+	}
+	fail(EXIT_FAILURE, "interfaces keep going away, and nothing was changed");
+}
+
+static void configure(const struct config *config, struct state *state, struct changes *changes)
+{
+	__u64 deadline_ms = now_ms() + wait_limit_ms(state);
+
+	for (;;) {
+		char *refusal = NULL;
+
+		await_port(config, state, deadline_ms);
+		commit(config, state, changes, &refusal);
+		if (!refusal)
+			changes_print(changes);
+		for (enum module module = 0; module < NR_MODULES; module++)
+			if (modules[module].apply)
+				modules[module].apply(config);
+		if (!may_join_bridge(config, state) || !await_master(deadline_ms)) {
+			fail_on(EXIT_USAGE, refusal);
+			return;
+		}
+		free(refusal);
+		load(state);
+	}
+}
+
 static int apply(const struct config *config)
 {
 	struct changes changes = {};
 	struct state state = {};
-	__u64 start = now_ms();
-	int attempt = 0, status;
+	int status;
 
-	state_load_any(&state);
-	while (options.ifindex && must_wait_for_port(config, &state) &&
-	       now_ms() - start < wait_limit_ms(&state)) {
-		usleep(POLL_US);
-		state_load_any(&state);
-	}
-	for (;;) {
-		if (state.domains.error && sets_guests(config))
-			warn("skipping the guests whose names cannot be read: %s",
-			     strerror(state.domains.error));
-		for_each_object(object, &state)
-			plan(config, object, &changes);
-		if (changes_try(&changes))
-			break;
-		if (++attempt == ATTEMPTS)
-			fail(EXIT_FAILURE, "interfaces keep going away, and nothing was changed");
-		changes.count = 0;
-		state_load_any(&state);
-	}
-	changes_print(&changes);
-	for (enum module module = 0; module < NR_MODULES; module++)
-		if (modules[module].apply)
-			modules[module].apply(config);
+	load(&state);
+	configure(config, &state, &changes);
 	for (size_t i = 0; i < config->section_count && !options.ifindex && !options.quiet; i++)
 		if (config->sections[i].name)
 			warn_if_unmatched(config, &state, &config->sections[i]);
+	changes_warn_of_all_guests(&changes);
 	status = changes_await(&changes, &state);
 	free(changes.all);
 	state_free(&state);

@@ -57,20 +57,30 @@ static void mark_holders(const struct state *state, struct object *object)
 		port->chosen |= object_covers(object, port) && !port->served && port->holding;
 }
 
+/* A dump of every namespace is costly to poll, and a drained host reports for all by itself. */
+static enum reach reach_of(const struct state *wanted, enum wait_mode mode)
+{
+	for_each_object(object, wanted)
+		if (object->chosen && (object->netns || (object->scope == VSNOOP_SCOPE_HOST &&
+							 mode == WAIT_IF_DRAINING)))
+			return ALL_NETNS;
+	return OWN_NETNS;
+}
+
 /* Marks in @now what still holds data, and adds up how much. */
 static enum outcome poll_held(const struct state *wanted, struct state *now, enum wait_mode mode,
 			      __u64 *held)
 {
 	enum outcome outcome = DRAINED;
 
-	state_load_numbers(now);
+	state_load_numbers(now, reach_of(wanted, mode));
 	*held = 0;
 	for_each_object(old, wanted) {
 		struct object *object;
 
 		if (!old->chosen)
 			continue;
-		object = state_find(now, old->scope, old->ifindex);
+		object = state_find_same(now, old);
 		if (mode == WAIT_FOR_PROOF && !(object && is_stopped(now, object))) {
 			scoped_char *label = object_label(old);
 
@@ -114,29 +124,34 @@ static bool flow_delays_drain(const struct state *now, const struct flow *flow)
 	for_each_object(object, now) {
 		if (!object->chosen)
 			continue;
+		if (object->scope != VSNOOP_SCOPE_HOST && object->netns != flow->netns)
+			continue;
 		/* An orphaned flow does not name its former port, so match it by bridge. */
 		if (object->scope == VSNOOP_SCOPE_HOST || same(object->name, flow->bridge) ||
 		    same(object->name, flow->port) ||
-		    (!flow->port && same(object->bridge, flow->bridge)))
+		    (!flow->port && object->scope == VSNOOP_SCOPE_PORT &&
+		     same(object->bridge, flow->bridge)))
 			return flow->held;
 	}
 	return false;
 }
 
-static void print_held_flows(const struct state *now)
+static void print_held_flows(struct state *now)
 {
 	struct flows flows = {};
 	size_t count = 0;
 
 	flows_load(&flows);
 	for (const struct flow *flow = flows.all; flow < flows.all + flows.count; flow++) {
-		scoped_char *sender = NULL, *guest = NULL;
+		scoped_char *sender = NULL, *guest = NULL, *netns = NULL, *place = NULL;
 
 		if (!flow_delays_drain(now, flow) || ++count > MAX_FLOWS_SHOWN)
 			continue;
 		sender = endpoint_text(&flow->sender);
 		guest = endpoint_text(&flow->guest);
-		warn("  %s: %s > %s holds %u bytes; %s", flow->port ?: flow->bridge, sender, guest,
+		netns = netns_name(&now->namespaces, flow->netns);
+		place = netns_qualify(netns, flow->port ?: flow->bridge ?: VSNOOP_NO_BRIDGE);
+		warn("  %s: %s > %s holds %u bytes; %s", place, sender, guest,
 		     flow->held, !flow->port ? "its port has gone" :
 		     flow->rcv_win ? "the guest does not answer" : "the guest does not read it");
 	}

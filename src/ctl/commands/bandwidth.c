@@ -17,7 +17,7 @@ static __u64 total(const struct state *state, const struct object *uplink, const
 	__u64 sum = 0;
 
 	for_each_object(object, state)
-		if (same(object->bridge ?: object->name, uplink->bridge))
+		if (bandwidth_same_group(object, uplink))
 			sum += value_of(&object->bandwidth, name);
 	return sum;
 }
@@ -33,7 +33,7 @@ static bool shows_uplink(const struct state *state, const struct object *uplink)
 	if (!value_of(&uplink->knobs, "uplink"))
 		return false;
 	for_each_object(object, state)
-		if (object->chosen && same(object->bridge ?: object->name, uplink->bridge))
+		if (object->chosen && bandwidth_same_group(object, uplink))
 			return true;
 	return false;
 }
@@ -52,17 +52,18 @@ static void print_json(const struct state *state)
 		json_number("capacity", value_of(&uplink->bandwidth, "capacity"));
 		json_number("guaranteed", total(state, uplink, "guarantee"));
 		json_number("rate", total(state, uplink, "rate"));
-		json_values("host", &state_bridge_of(state, uplink)->bandwidth);
+		json_values("host", bandwidth_of_host(state, uplink));
+		json_string("netns", uplink->netns_name);
 		json_end();
 	}
 	json_end();
 	json_array("ports");
 	for_each_object(port, state) {
-		if (!port->chosen || !port->bridge ||
+		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT ||
 		    !(bandwidth_is_sender(port) || has_rates(port)))
 			continue;
 		json_object(NULL);
-		json_port_names(port);
+		json_port_names(port, port->rate_domain ?: port->domain);
 		json_number("min_rate", value_of(&port->knobs, "min_rate"));
 		json_number("max_rate", value_of(&port->knobs, "max_rate"));
 		json_values("bandwidth", &port->bandwidth);
@@ -74,7 +75,7 @@ static void print_json(const struct state *state)
 
 static void add_uplink(struct table *table, const struct state *state, const struct object *uplink)
 {
-	table_add(table, uplink->name);
+	table_add(table, uplink->target);
 	table_add(table, uplink->bridge);
 	table_add(table, uplink_state(uplink));
 	table_add_rate(table, value_of(&uplink->bandwidth, "capacity"));
@@ -84,8 +85,8 @@ static void add_uplink(struct table *table, const struct state *state, const str
 
 static void add_sender(struct table *table, const struct object *sender)
 {
-	table_add(table, sender->bridge ? sender->domain : "(host)");
-	table_add(table, sender->name);
+	table_add(table, sender->scope == VSNOOP_SCOPE_PORT ? sender->rate_domain : "(host)");
+	table_add(table, sender->target);
 	table_add_rate(table, value_of(&sender->bandwidth, "guarantee"));
 	table_add_rate(table, value_of(&sender->knobs, "max_rate"));
 	table_add_rate(table, value_of(&sender->bandwidth, "allocation"));
@@ -119,19 +120,31 @@ static void print_tables(const struct state *state)
 	}
 }
 
+static void warn_of_missing_uplink(const struct object *port)
+{
+	if (port->domain && !port->rate_domain)
+		warn("the rates of %s have no effect behind its firewall; set them for guest:%s",
+		     port->target, port->domain);
+	else if (port->bridge)
+		warn("the rates of %s have no effect until its bridge %s has an uplink",
+		     port->target, port->bridge);
+	else
+		warn("the rates of %s have no effect until a device on no bridge is an uplink",
+		     port->target);
+}
+
 static void warn_of_unused_knobs(const struct state *state)
 {
 	for_each_object(port, state) {
-		if (!port->chosen || !port->bridge)
+		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT)
 			continue;
 		if (has_rates(port) && !bandwidth_uplink_of(state, port))
-			warn("the rates of %s have no effect until its bridge %s has an uplink",
-			     port->name, port->bridge);
+			warn_of_missing_uplink(port);
 		if (value_of(&port->knobs, "uplink"))
 			continue;
 		if (value_of(&port->knobs, "capacity") || value_of(&port->knobs, "host_rate"))
 			warn("capacity and host_rate have no effect on %s, which lacks uplink=yes",
-			     port->name);
+			     port->target);
 	}
 }
 
@@ -150,8 +163,9 @@ int cmd_bandwidth(void)
 	if (sets)
 		status = cmd_set();
 
-	state_load_any(&state);
+	state_load_any(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, sets ? target : words);
+	targets_add_rate_ports(&state);
 	if (!sets && options.json)
 		print_json(&state);
 	else if (!sets)

@@ -8,7 +8,7 @@
 #include "kernel/netlink.h"
 #include "output/json.h"
 
-/* A nest with a name, a value, a scope and an ifindex. */
+/* A nest with a name, a value, a scope, a namespace and an ifindex. */
 #define SETTING_ROOM 128
 
 /* Returns NULL, or why the module would refuse it. */
@@ -24,6 +24,9 @@ char *changes_add(struct changes *changes, const struct object *object,
 			      setting->knob->name, module->command);
 	if (!knob && !module_answers(setting->knob->module))
 		module_refused(setting->knob->module, -ENOENT, "change settings");
+	if (object->ifindex && !object->reported_by[setting->knob->module])
+		return format("%s has no %s, since %s.ko does not take it for a port",
+			      object->target, setting->knob->name, module->name);
 	if (!object->knobs.count)
 		return format("%s belongs to the host; run this in its initial network namespace",
 			      setting->knob->name);
@@ -48,7 +51,8 @@ static enum effect effect_of(const struct setting *setting)
 		return DEPENDS;
 	if (setting->word)
 		return same(setting->word, "on") ? SERVES_MORE : SERVES_LESS;
-	if (same(name, "enable") || same(name, "eager") || same(name, "forwarded"))
+	if (same(name, "enable") || same(name, "all_guests") || same(name, "eager") ||
+	    same(name, "forwarded"))
 		return setting->number ? SERVES_MORE : SERVES_LESS;
 	if (same(name, "observe") || same(name, "drain"))
 		return setting->number ? SERVES_LESS : SERVES_MORE;
@@ -59,8 +63,9 @@ static bool may_drain(const struct setting *setting)
 {
 	const char *name = setting->knob->name;
 
-	return effect_of(setting) != SERVES_MORE && (same(name, "enable") || same(name, "mode") ||
-						     same(name, "observe") || same(name, "drain"));
+	return effect_of(setting) != SERVES_MORE &&
+	       (same(name, "enable") || same(name, "all_guests") || same(name, "mode") ||
+		same(name, "observe") || same(name, "drain"));
 }
 
 static void put_change(struct nlmsghdr *request, const struct change *change)
@@ -68,6 +73,8 @@ static void put_change(struct nlmsghdr *request, const struct change *change)
 	struct nlattr *nest = mnl_attr_nest_start(request, VSNOOP_A_SETTING);
 
 	mnl_attr_put_u32(request, VSNOOP_A_VALUE_SCOPE, change->object->scope);
+	if (change->object->netns)
+		mnl_attr_put_u32(request, VSNOOP_A_VALUE_NETNS, change->object->netns);
 	if (change->object->ifindex)
 		mnl_attr_put_u32(request, VSNOOP_A_VALUE_IFINDEX, change->object->ifindex);
 	mnl_attr_put_strz(request, VSNOOP_A_VALUE_NAME, change->setting.knob->name);
@@ -99,7 +106,7 @@ static void on_sums(const struct nlmsghdr *reply, void *context)
 	values_free(&sums);
 }
 
-static bool send_to(enum module module, const struct changes *changes)
+static bool send_to(enum module module, const struct changes *changes, char **refusal)
 {
 	scoped_char *reason = NULL, *sums = NULL;
 	struct nlmsghdr *request;
@@ -120,6 +127,10 @@ static bool send_to(enum module module, const struct changes *changes)
 	error = nl_talk(NETLINK_GENERIC, request, on_sums, &sums, &reason);
 	if (!error || error == -ENODEV)
 		return !error;
+	if (refusal && !*refusal && (sums || (reason && error == -EINVAL))) {
+		*refusal = copy(sums ?: reason);
+		return true;
+	}
 	if (sums)
 		fail(EXIT_USAGE, "%s", sums);
 	if (reason)
@@ -132,17 +143,20 @@ static bool send_to(enum module module, const struct changes *changes)
  * Returns false if one of the interfaces has gone meanwhile. Only MBFQ refuses values that
  * are in range, so it is asked first, and a refusal changes nothing. A guest that has just
  * appeared is different: it must get its mode even if its guarantee does not fit.
+ *
+ * A refusal ends the program, unless there is a @refusal to store its reason in.
  */
-bool changes_try(const struct changes *changes)
+bool changes_try(const struct changes *changes, char **refusal)
 {
-	if (options.ifindex)
-		return send_to(MODULE_VSNOOP, changes) && send_to(MODULE_MBFQ, changes);
-	return send_to(MODULE_MBFQ, changes) && send_to(MODULE_VSNOOP, changes);
+	enum module first = options.ifindex ? MODULE_VSNOOP : MODULE_MBFQ;
+	enum module second = options.ifindex ? MODULE_MBFQ : MODULE_VSNOOP;
+
+	return send_to(first, changes, refusal) && send_to(second, changes, refusal);
 }
 
 void changes_commit(const struct changes *changes)
 {
-	if (!changes_try(changes))
+	if (!changes_try(changes, NULL))
 		fail(EXIT_NOT_FOUND, "an interface has just gone; nothing was changed");
 }
 
@@ -172,10 +186,11 @@ static void print_change(const struct change *change)
 	json_object(NULL);
 	json_string("scope", scope_name(change->object->scope));
 	json_string("name", change->object->name);
-	json_string("guest", change->object->domain);
+	json_string("guest", domain_for_knob(change->object, change->setting.knob));
 	json_string("knob", change->setting.knob->name);
 	setting_json("value", &change->setting);
 	setting_json("old", &old);
+	json_string("netns", change->object->netns_name);
 	json_end();
 }
 
@@ -204,6 +219,27 @@ void changes_print(const struct changes *changes)
 	}
 }
 
+/* Says so if a bridge was disabled in vain. */
+void changes_warn_of_all_guests(const struct changes *changes)
+{
+	struct state now = {};
+
+	for (size_t i = 0; i < changes->count && !options.quiet; i++) {
+		const struct change *change = &changes->all[i];
+
+		if (change->object->scope != VSNOOP_SCOPE_BRIDGE || change->setting.number ||
+		    !same(change->setting.knob->name, "enable"))
+			continue;
+		if (!now.count)
+			state_load(&now, OWN_NETNS);
+		if (now.all_guests)
+			warn("the guests on %s are still served, because all_guests is set; %s",
+			     change->object->target,
+			     "disable their ports, or run 'vsnoopctl set all_guests=no'");
+	}
+	state_free(&now);
+}
+
 /* Waits for the drains that committed changes have started. Returns the exit status. */
 int changes_await(const struct changes *changes, struct state *state)
 {
@@ -214,8 +250,8 @@ int changes_await(const struct changes *changes, struct state *state)
 	for (size_t i = 0; i < changes->count; i++) {
 		const struct object *object = changes->all[i].object;
 
-		if (object->ifindex && may_drain(&changes->all[i].setting))
-			state_find(state, object->scope, object->ifindex)->chosen = true;
+		if (object->scope != VSNOOP_SCOPE_DEFAULTS && may_drain(&changes->all[i].setting))
+			state_find_same(state, object)->chosen = true;
 	}
 	return await_drained(state, WAIT_IF_DRAINING) ? EXIT_SUCCESS : EXIT_UNDRAINED;
 }

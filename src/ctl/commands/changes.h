@@ -17,9 +17,10 @@ struct changes {
 
 char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting);
-bool changes_try(const struct changes *changes);
+bool changes_try(const struct changes *changes, char **refusal);
 void changes_commit(const struct changes *changes);
 void changes_print(const struct changes *changes);
+void changes_warn_of_all_guests(const struct changes *changes);
 int changes_await(const struct changes *changes, struct state *state);
 
 #endif

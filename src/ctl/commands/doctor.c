@@ -71,7 +71,7 @@ int cmd_doctor(void)
 	scoped_char *config_error = config_load(&config, NULL);
 
 	if (answers)
-		state_load(&state);
+		state_load(&state, ALL_NETNS);
 	else
 		links_load(&state.links);
 	if (options.json) {
@@ -86,7 +86,7 @@ int cmd_doctor(void)
 	if (config_error)
 		finding(PROBLEM, "config", NULL, "Correct it, then run 'vsnoopctl apply'.", "%s",
 			config_error);
-	check_links(&state.links);
+	check_links(&state);
 	if (answers)
 		check_state(&state, config_error ? NULL : &config);
 	if (options.json) {

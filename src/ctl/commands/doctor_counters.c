@@ -22,7 +22,7 @@ static void report(enum level level, const struct object *object, const char *la
 	scoped_char *now = format(" At present this applies to %zu connection%s.", flows,
 				  flows == 1 ? "" : "s");
 
-	finding(level, counter->name, object->name, advice_on(counter->name).text,
+	finding(level, counter->name, object->target, advice_on(counter->name).text,
 		"%s: %s is %llu. %s.%s", label, counter->name, counter->number,
 		meaning_of(counter->name), flows ? now : "");
 }
@@ -42,7 +42,8 @@ static size_t count_flows(const struct flows *flows, const struct object *port, 
 	size_t count = 0;
 
 	for (size_t i = 0; i < flows->count; i++)
-		count += same(flows->all[i].reason, reason) && same(flows->all[i].port, port->name);
+		count += same(flows->all[i].reason, reason) && flows->all[i].netns == port->netns &&
+			 same(flows->all[i].port, port->name);
 	return count;
 }
 
@@ -87,7 +88,7 @@ void check_port_counters(const struct object *port, const struct flows *flows, c
 		}
 	}
 	if (others)
-		finding(FINE, "passed", port->name, NULL,
+		finding(FINE, "passed", port->target, NULL,
 			"%s: other packets passed unchanged: %s. See 'vsnoopctl stats --explain'.",
 			label, others);
 }

@@ -10,68 +10,61 @@
 /* A guest whose slow ACKs make up this share is kept waiting for a CPU. */
 #define SLOW_SHARE 0.02
 
+/* What the checks of all bridges and ports share. */
+struct survey {
+	const struct state *state;
+	const struct config *config;
+	struct flows flows;
+	bool any_enabled;
+	bool any_guest;
+};
+
 /* Builds a command line to paste into a shell, quoting @name if necessary. */
-static char *command_for(const char *words, const char *name)
+char *command_for(const char *words, const char *name)
 {
 	scoped_char *quoted = need(calloc(strlen(name) + 1, 4));
 	bool plain = true;
 	char *end = quoted;
 
 	for (const char *c = name; *c; c++) {
-		plain &= isalnum((unsigned char)*c) || strchr("._-", *c);
+		plain &= isalnum((unsigned char)*c) || strchr("._-/", *c);
 		end = *c == '\'' ? stpcpy(end, "'\\''") : mempcpy(end, c, 1);
 	}
 	return format(plain ? "vsnoopctl %s %s" : "vsnoopctl %s '%s'", words, quoted);
 }
 
-void check_links(const struct links *links)
-{
-	const char *fix = "Attach the guest to a Linux bridge; vSnoop works nowhere else.";
-	bool has_bridge = false;
-
-	for (const struct link *link = links->all; link < links->all + links->count; link++) {
-		const struct link *master = link_by_index(links, link->master);
-
-		has_bridge |= same(link->kind, "bridge");
-		if (same(link->kind, "macvtap") || same(link->kind, "ipvtap"))
-			finding(WARNING, "macvtap", link->name, fix,
-				"%s is of the kind %s, which goes past any bridge.", link->name,
-				link->kind);
-		else if (link_suits_guest(link) && master && same(master->kind, "openvswitch"))
-			finding(WARNING, "openvswitch", link->name, fix,
-				"%s is a port of Open vSwitch.", link->name);
-	}
-	if (!has_bridge)
-		finding(PROBLEM, "no_bridge", NULL, "Create one, and attach the guests to it.",
-			"There is no Linux bridge in this network namespace.");
-}
-
-static void judge_delays(const struct object *port, const char *label)
+static void judge_delays(const struct state *state, const struct object *port, const char *label)
 {
 	bool by_itself = port_override(port, "observe");
-	scoped_char *enable = command_for("enable", by_itself ? port->name : port->bridge);
+	scoped_char *enable = NULL;
+	scoped_char *set = command_for("set", port->target);
 	const char *observed = by_itself ? "observed, by its own setting" : "observed";
 	struct traffic traffic = traffic_of(port, NULL);
 
+	if (by_itself || port->bridge)
+		enable = command_for("enable", by_itself ? port->target :
+				     parent_of(state, port)->target ?: port->bridge);
+	else
+		enable = format("%s observe=no", set);
 	if (traffic.samples < ENOUGH_SAMPLES)
-		finding(FINE, "too_few_samples", port->name, NULL,
+		finding(FINE, "too_few_samples", port->target, NULL,
 			"%s is only %s, and has received too little to judge by.", label, observed);
 	else if (traffic.slow_share >= SLOW_SHARE)
-		finding(WARNING, "would_help", port->name, enable,
+		finding(WARNING, "would_help", port->target, enable,
 			"%s is only %s, and vSnoop would help: %.0f%% of its ACKs are slow, and take %.0f ms on average.",
 			label, observed, traffic.slow_share * 100, traffic.slow_delay_ms);
 	else
-		finding(FINE, "would_not_help", port->name, NULL,
+		finding(FINE, "would_not_help", port->target, NULL,
 			"%s is only %s. It answers in %.1f ms on average, so it has little to gain at this load.",
 			label, observed, traffic.ack_delay_ms);
 }
 
 static void check_drain(const struct object *object, const char *label)
 {
-	scoped_char *resume = command_for("resume", object->name ?: "--host");
+	scoped_char *resume = command_for("resume", object->target ?: "--host");
 
 	if (value_of(&object->knobs, "drain"))
-		finding(object->bridge ? WARNING : PROBLEM, "drained", object->name, resume,
+		finding(object->scope == VSNOOP_SCOPE_PORT ? WARNING : PROBLEM, "drained", object->target, resume,
 			"%s is drained, so nothing is acknowledged early.", label);
 }
 
@@ -82,14 +75,14 @@ static void describe_service(const struct object *port, const char *label)
 	struct traffic traffic = traffic_of(port, NULL);
 
 	if (!traffic.bytes)
-		finding(FINE, "served", port->name, NULL,
+		finding(FINE, "served", port->target, NULL,
 			"%s is served, and has received no TCP data yet.", label);
 	else if (was_prompt && !traffic.early_share)
-		finding(FINE, "served", port->name, NULL,
+		finding(FINE, "served", port->target, NULL,
 			"%s is served. It answers promptly, so there is nothing to gain and its packets pass unchanged.",
 			label);
 	else
-		finding(FINE, "served", port->name, NULL,
+		finding(FINE, "served", port->target, NULL,
 			"%s is served; %.0f%% of its data was acknowledged early.%s", label,
 			traffic.early_share * 100,
 			was_prompt ? " While it answers promptly there is nothing to gain." : "");
@@ -98,91 +91,155 @@ static void describe_service(const struct object *port, const char *label)
 static void check_port(const struct state *state, const struct flows *flows,
 		       const struct object *port)
 {
-	scoped_char *enable = command_for("enable", port->name);
+	scoped_char *enable = command_for("enable", port->target);
 	scoped_char *label = object_label(port);
 	enum condition condition = condition_of(state, port);
 
 	check_drain(port, label);
-	if (condition == NOT_A_GUEST && (port->domain || !same(port->backend, "qdisc")))
-		finding(WARNING, "ignored", port->name, enable, "%s is left alone by its mode.",
+	if (condition == NOT_A_GUEST && port->doubt)
+		check_doubt(port);
+	else if (condition == NOT_A_GUEST && (port->domain || !same(port->backend, "qdisc")))
+		finding(WARNING, "ignored", port->target, enable, "%s is left alone by its mode.",
 			label);
 	else if (condition == DOWN)
-		finding(WARNING, "down", port->name, "Start the guest, or set the link up.",
+		finding(WARNING, "down", port->target, "Start the guest, or set the link up.",
 			"%s is down or has no carrier.", label);
 	else if (condition == OBSERVED)
-		judge_delays(port, label);
+		judge_delays(state, port, label);
 	else if (condition == SERVED)
 		describe_service(port, label);
 	else if (condition == DRAINING && !value_of(&port->knobs, "drain"))
-		finding(FINE, "draining", port->name, NULL,
+		finding(FINE, "draining", port->target, NULL,
 			"%s is no longer served, and still takes what was held for it.", label);
 	check_port_counters(port, flows, label);
 }
 
-static void check_saved(const struct object *bridge, const struct config *config)
+/* @object is the host, a bridge, or a port on no bridge, and is enabled. */
+static void check_saved(const struct state *state, const struct object *object,
+			const struct config *config)
 {
-	const struct knob *enable = knob_find(VSNOOP_SCOPE_BRIDGE, "enable");
-	const struct setting *saved = config_lookup(config, enable, bridge->name, NULL);
-	bool observed = value_of(&bridge->knobs, "observe");
-	scoped_char *save = command_for("enable --save", bridge->name);
+	static const char *const knobs[] = {
+		[VSNOOP_SCOPE_HOST] = "all_guests",
+		[VSNOOP_SCOPE_BRIDGE] = "enable",
+		[VSNOOP_SCOPE_PORT] = "mode",
+	};
+	const struct setting *saved;
+	scoped_char *save = NULL;
 
-	if (!observed && !(saved && saved->number))
-		finding(WARNING, "not_saved", bridge->name, save,
-			"%s is enabled, but not by %s, so a reboot may undo that.", bridge->name,
-			config->path);
+	if (!config || object->netns || is_switched_on(state, object, "observe"))
+		return;
+	saved = config_lookup(config, knob_find(object->scope, knobs[object->scope]), object->name,
+			      object->domain);
+	if (saved && (saved->number || same(saved->word, "on")))
+		return;
+	save = object->name ? command_for("enable --save", object->name) :
+			      copy("vsnoopctl set --save all_guests=yes");
+	finding(WARNING, "not_saved", object->name, save,
+		"%s is enabled, but not by %s, so a reboot may undo that.",
+		object->name ?: "all_guests", config->path);
 }
 
-static size_t count_guests(const struct state *state, const struct object *object)
+/* The file cannot name what is in another namespace, so only the host-wide rule lasts there. */
+static char *enabling_command(const struct object *object)
 {
-	size_t count = 0;
-
-	for_each_object(port, state)
-		count += object_covers(object, port) && port->guest;
-	return count;
+	if (object->netns)
+		return copy("vsnoopctl set --save all_guests=yes");
+	return command_for("enable --save", object->name);
 }
 
-/* One bridge may be left out on purpose, while another is enabled. */
-static void check_bridge(const struct state *state, const struct flows *flows,
-			 const struct object *bridge, bool any_enabled, const struct config *config)
+/* It stands in for the bridge of ports that lack one; check_ovs_bridge() has the better remedy. */
+static bool is_ovs_datapath(const struct object *bridge)
 {
-	scoped_char *enable = command_for("enable --save", bridge->name);
+	return object_is_ovs(bridge) && same(bridge->name, "ovs-system");
+}
+
+static void check_bridge(const struct survey *survey, const struct object *bridge)
+{
+	const struct state *state = survey->state;
+	bool by_name = is_enabled_by_name(state, bridge);
+	scoped_char *enable = enabling_command(bridge);
 	size_t guests = count_guests(state, bridge);
 
-	if (!value_of(&bridge->knobs, "enable")) {
-		if (guests || !(any_enabled || count_guests(state, state_host(state))))
-			finding(any_enabled ? WARNING : PROBLEM, "disabled", bridge->name, enable,
-				"%s is not enabled; it has %zu guest port%s.", bridge->name, guests,
-				guests == 1 ? "" : "s");
+	if (!by_name && !state->all_guests) {
+		/* One bridge may be left out on purpose, while another is enabled. */
+		if ((guests && !is_ovs_datapath(bridge)) ||
+		    !(survey->any_enabled || survey->any_guest || bridge->netns))
+			finding(survey->any_enabled ? WARNING : PROBLEM, "disabled", bridge->target,
+				enable, "%s is not enabled; it has %zu guest port%s.",
+				bridge->target, guests, guests == 1 ? "" : "s");
 		return;
 	}
-	check_drain(bridge, bridge->name);
-	if (!guests)
-		finding(count_guests(state, state_host(state)) ? WARNING : PROBLEM, "no_guest",
-			bridge->name,
+	check_drain(bridge, bridge->target);
+	if (by_name && !guests)
+		finding(survey->any_guest ? WARNING : PROBLEM, "no_guest", bridge->target,
 			"Start a guest on it. A port that is neither a tap nor a Xen vif needs 'vsnoopctl enable PORT'.",
-			"%s is enabled, but no guest port was found on it.", bridge->name);
-	if (config)
-		check_saved(bridge, config);
+			"%s is enabled, but no guest port was found on it.", bridge->target);
+	if (by_name && !state->all_guests)
+		check_saved(state, bridge, survey->config);
 	for_each_object(port, state)
 		if (object_covers(bridge, port))
-			check_port(state, flows, port);
+			check_port(state, &survey->flows, port);
+}
+
+static void check_bridgeless_port(const struct survey *survey, const struct object *port)
+{
+	const struct state *state = survey->state;
+	scoped_char *enable = enabling_command(port);
+	scoped_char *label = object_label(port);
+
+	if (condition_of(state, port) == DISABLED) {
+		finding(survey->any_enabled ? WARNING : PROBLEM, "disabled", port->target, enable,
+			"%s is on no bridge, and is not enabled.", label);
+		return;
+	}
+	if (is_enabled_by_name(state, port) && !state->all_guests)
+		check_saved(state, port, survey->config);
+	check_port(state, &survey->flows, port);
+}
+
+/* check_bridge() looks at the ports of enabled bridges only. */
+static void check_attached_port(const struct state *state, const struct object *port)
+{
+	if (lacks_ovs_bridge(port))
+		check_ovs_bridge(state, port);
+	if (port->doubt && !port->guest && !state->all_guests && !is_enabled_by_name(state, port))
+		check_doubt(port);
+}
+
+/* [bridge *] enables every internal port of Open vSwitch, and ovs-system. */
+static bool is_worth_checking(const struct survey *survey, const struct object *bridge)
+{
+	return !is_empty_ovs_device(survey->state, bridge) ||
+	       (!survey->any_guest && !is_ovs_datapath(bridge));
 }
 
 /* @config is NULL if it could not be read. */
 void check_state(const struct state *state, const struct config *config)
 {
-	struct flows flows = {};
-	bool any_enabled = false;
+	const struct object *host = state_host(state);
+	struct survey survey = { state, config, .any_guest = count_guests(state, host) };
 
 	/* Only root may list them. For others, the counters say nearly as much. */
-	flows_try_load(&flows);
-	check_drain(state_host(state), "The host");
-	check_host_counters(state_host(state));
-	for_each_object(bridge, state)
-		if (bridge->scope == VSNOOP_SCOPE_BRIDGE)
-			any_enabled |= value_of(&bridge->knobs, "enable");
-	for_each_object(bridge, state)
-		if (bridge->scope == VSNOOP_SCOPE_BRIDGE)
-			check_bridge(state, &flows, bridge, any_enabled, config);
-	flows_free(&flows);
+	flows_try_load(&survey.flows);
+	check_drain(host, "The host");
+	check_host_counters(host);
+	if (value_of(&host->knobs, "all_guests"))
+		check_saved(state, host, config);
+	if (state->all_guests && !survey.any_guest)
+		finding(WARNING, "no_guest", NULL, "Start a guest.",
+			"all_guests is set, but no guest port was found.");
+	survey.any_enabled = state->all_guests;
+	for_each_object(object, state)
+		survey.any_enabled |= object->ifindex && is_enabled_by_name(state, object);
+	for_each_object(object, state) {
+		if (!object->reported_by[MODULE_VSNOOP])
+			continue;
+		if (object->scope == VSNOOP_SCOPE_BRIDGE && is_worth_checking(&survey, object))
+			check_bridge(&survey, object);
+		else if (object->scope == VSNOOP_SCOPE_PORT && !object->bridge)
+			check_bridgeless_port(&survey, object);
+		else if (object->scope == VSNOOP_SCOPE_PORT)
+			check_attached_port(state, object);
+	}
+	flows_free(&survey.flows);
 }

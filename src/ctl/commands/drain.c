@@ -6,6 +6,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "commands/assign.h"
 #include "commands/await.h"
 #include "commands/changes.h"
 #include "commands/commands.h"
@@ -98,16 +99,16 @@ static bool choose(struct state *state)
 	}
 	/* Stopping the host must not depend on xenstored. */
 	if (options.host) {
-		state_load_numbers(state);
-		state_find(state, VSNOOP_SCOPE_HOST, 0)->chosen = true;
+		state_load_numbers(state, OWN_NETNS);
+		state_find(state, VSNOOP_SCOPE_HOST, 0, 0)->chosen = true;
 		return true;
 	}
-	state_load(state);
+	state_load(state, ALL_NETNS);
 	targets_choose(state, options.arguments);
 	for_each_object(object, state)
 		if (object->chosen)
 			return true;
-	announce("idle", "the guest has no port on a Linux bridge, so nothing is held");
+	announce("idle", "the guest has no port that can be served, so nothing is held");
 	return false;
 }
 
@@ -143,7 +144,7 @@ static void undo_drain(const struct state *before)
 			remains = true;
 		} else if (module_answers(MODULE_VSNOOP)) {
 			plan(&changes, object, false);
-			resumed |= changes_try(&changes);
+			resumed |= changes_try(&changes, NULL);
 			free(changes.all);
 		}
 	}
@@ -169,12 +170,34 @@ static int drain_around_command(const struct state *state)
 	return status;
 }
 
+/* The drain of an Open vSwitch bridge proves nothing while a served port might be on it. */
+static void check_ovs_bridges(struct state *state)
+{
+	bool assigned = false;
+
+	for_each_object(bridge, state) {
+		if (!bridge->chosen || bridge->scope != VSNOOP_SCOPE_BRIDGE || !object_is_ovs(bridge))
+			continue;
+		if (!assigned)
+			assign_ovs_ports(state);
+		assigned = true;
+		for_each_object(port, state)
+			if (port->netns == bridge->netns && lacks_ovs_bridge(port) &&
+			    (port->served || port->holding) && !port->chosen &&
+			    !parent_of(state, port)->chosen)
+				fail(EXIT_UNDRAINED, "%s is served and may be on %s; drain it too",
+				     port->target, bridge->target);
+	}
+}
+
 int cmd_drain(void)
 {
 	struct state state = {};
+	bool any = choose(&state);
 	int status;
 
-	if (!choose(&state)) {
+	check_ovs_bridges(&state);
+	if (!any) {
 		status = options.command ? run_command() : EXIT_SUCCESS;
 	} else if (options.command) {
 		status = drain_around_command(&state);

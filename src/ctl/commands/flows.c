@@ -66,12 +66,13 @@ static bool passes_filters(const struct flow *flow, const struct prefix *prefix)
 static const struct object *place_of(const struct state *state, const struct flow *flow)
 {
 	for_each_object(object, state)
-		if (same(object->name, flow->port ?: flow->bridge))
+		if (object->ifindex && object->netns == flow->netns &&
+		    same(object->name, flow->port ?: flow->bridge))
 			return object;
 	return NULL;
 }
 
-static void json_flow(const struct flow *flow, const char *domain)
+static void json_flow(const struct flow *flow, const char *domain, const char *netns)
 {
 	json_object(NULL);
 	json_string("guest", domain);
@@ -89,13 +90,15 @@ static void json_flow(const struct flow *flow, const char *domain)
 	json_number("ring_used", flow->ring_used);
 	json_number("ring_size", flow->ring_size);
 	json_string("reason", flow->reason);
+	json_string("netns", netns);
 	json_end();
 }
 
-static void add_flow(struct table *table, const struct flow *flow, const char *domain)
+static void add_flow(struct table *table, const struct flow *flow, const char *domain,
+		     const char *netns)
 {
 	table_add(table, domain);
-	table_add(table, flow->port);
+	table_take(table, netns_qualify(netns, flow->port ?: "-"));
 	table_take(table, endpoint_text(&flow->sender));
 	table_take(table, endpoint_text(&flow->guest));
 	table_add_coloured(table, same(flow->state, "ACTIVE") ? GREEN : PLAIN, flow->state);
@@ -116,7 +119,7 @@ int cmd_flows(void)
 
 	if (options.state)
 		check_state_name(options.state);
-	state_load(&state);
+	state_load(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, options.arguments);
 	flows_load(&flows);
 
@@ -126,14 +129,15 @@ int cmd_flows(void)
 	}
 	for (const struct flow *flow = flows.all; flow < flows.all + flows.count; flow++) {
 		const struct object *place = place_of(&state, flow);
+		scoped_char *netns = netns_name(&state.namespaces, flow->netns);
 
 		if (!(place ? place->chosen : !*options.arguments) ||
 		    !passes_filters(flow, &prefix))
 			continue;
 		if (options.json)
-			json_flow(flow, place ? place->domain : NULL);
+			json_flow(flow, place ? place->domain : NULL, netns);
 		else
-			add_flow(&table, flow, place ? place->domain : NULL);
+			add_flow(&table, flow, place ? place->domain : NULL, netns);
 	}
 	if (options.json) {
 		json_end();

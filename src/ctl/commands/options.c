@@ -100,7 +100,8 @@ static void print_help(const struct command *command, const struct command *comm
 		print_examples("enable --save br0\ntop\ndrain web1 -- xl migrate web1 host2");
 	}
 	if (!command || strstr(command->synopsis, "TARGET"))
-		puts("\nA TARGET is a bridge, a port, or a guest of Xen, libvirt or Proxmox.");
+		puts("\nA TARGET is a bridge, a port, or a guest of Xen, libvirt or Proxmox.\n"
+		     "NETNS/NAME is a bridge or port in another network namespace.");
 	if (!command)
 		puts("See 'vsnoopctl COMMAND --help', vsnoopctl(8) and vsnoop.conf(5).");
 }

@@ -4,6 +4,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include "commands/assign.h"
 #include "commands/changes.h"
 #include "commands/commands.h"
 #include "commands/target.h"
@@ -15,6 +16,7 @@ struct job {
 	struct state state;
 	struct changes changes;
 	struct config config;
+	bool asked_ovs;
 };
 
 /* A target, as the heading of its section would name it. */
@@ -25,7 +27,7 @@ struct subject {
 
 static void begin(struct job *job)
 {
-	state_load_any(&job->state);
+	state_load_any(&job->state, ALL_NETNS);
 	if (!options.save)
 		return;
 	/* Held until the exit, so that two saves do not undo each other. */
@@ -33,25 +35,45 @@ static void begin(struct job *job)
 	fail_on(EXIT_USAGE, config_load(&job->config, NULL));
 }
 
-/* Chooses the objects of one target, or the host if @name is NULL. */
-static struct subject choose(struct job *job, const char *name)
+/* A change must not land in a container because a name is missing here. */
+static void check_other_netns(const struct object *object, const char *argument)
 {
-	const char *domain;
+	if (!strchr(argument, NETNS_SEPARATOR))
+		fail(EXIT_NOT_FOUND, "there is no '%s' in this network namespace; write %s for %s",
+		     argument, object->target, "the one in another");
+	if (options.save)
+		fail(EXIT_USAGE, "%s cannot be saved, since the file is for one namespace; %s",
+		     argument, "all_guests=yes serves the guests of all");
+}
+
+/* Chooses the objects of one target, or the host if @argument is NULL. */
+static struct subject choose(struct job *job, const char *argument)
+{
+	const struct object *first = NULL;
+	struct target target;
 
 	for_each_object(object, &job->state)
-		object->chosen = !name && object->scope == VSNOOP_SCOPE_HOST;
-	if (!name)
+		object->chosen = !argument && object->scope == VSNOOP_SCOPE_HOST;
+	if (!argument)
 		return (struct subject){ SECTION_HOST };
-	domain = target_choose(&job->state, name);
+	target = target_choose(&job->state, argument);
 	for_each_object(object, &job->state) {
-		if (object->chosen && object->scope == VSNOOP_SCOPE_BRIDGE)
-			return (struct subject){ SECTION_BRIDGE, name };
-		if (object->chosen && domain)
-			return (struct subject){ SECTION_GUEST, domain };
-		if (object->chosen)
-			return (struct subject){ SECTION_PORT, name };
+		if (!object->chosen)
+			continue;
+		first = first ?: object;
+		if (object->netns)
+			check_other_netns(object, argument);
+		if (object_is_ovs(object) && !job->asked_ovs) {
+			assign_ovs_ports(&job->state);
+			job->asked_ovs = true;
+		}
 	}
-	fail(EXIT_NOT_FOUND, "%s has no port on a Linux bridge; run 'vsnoopctl doctor'", domain);
+	if (!first)
+		fail(EXIT_NOT_FOUND, "%s has no port that can be served; run 'vsnoopctl doctor'",
+		     target.name);
+	if (first->scope == VSNOOP_SCOPE_BRIDGE)
+		return (struct subject){ SECTION_BRIDGE, target.name };
+	return (struct subject){ target.is_guest ? SECTION_GUEST : SECTION_PORT, target.name };
 }
 
 static void assign(struct job *job, struct subject subject, const char *knob, const char *value)
@@ -60,7 +82,8 @@ static void assign(struct job *job, struct subject subject, const char *knob, co
 
 	fail_on(EXIT_USAGE, setting_parse(&setting, section_scope(subject.kind), knob, value));
 	for_each_object(object, &job->state)
-		if (object->chosen)
+		if (subject.kind == SECTION_GUEST ?
+		    same(domain_for_knob(object, setting.knob), subject.name) : object->chosen)
 			fail_on(EXIT_USAGE, changes_add(&job->changes, object, &setting));
 	if (options.save)
 		fail_on(EXIT_FAILURE,
@@ -81,6 +104,7 @@ static int finish(struct job *job)
 		if (!options.json && !options.quiet)
 			say("Saved in %s.", job->config.path);
 	}
+	changes_warn_of_all_guests(&job->changes);
 	status = changes_await(&job->changes, &job->state);
 	config_free(&job->config);
 	free(job->changes.all);
@@ -93,7 +117,7 @@ static void warn_if_not_served(void)
 {
 	struct state state = {};
 
-	state_load(&state);
+	state_load(&state, ALL_NETNS);
 	targets_choose(&state, options.arguments);
 	if (value_of(&state_host(&state)->knobs, "drain"))
 		warn("the host is drained; run 'vsnoopctl resume --host'");
@@ -101,14 +125,15 @@ static void warn_if_not_served(void)
 		if (!object->chosen)
 			continue;
 		if (value_of(&object->knobs, "drain"))
-			warn("%s is drained; run 'vsnoopctl resume' for it", object->name);
-		if (object->bridge && !value_of(&state_bridge_of(&state, object)->knobs, "enable"))
-			warn("%s is served only once its bridge %s is enabled too", object->name,
-			     object->bridge);
-		else if (object->bridge && !options.observe &&
-			 is_switched_on(&state, object, "observe"))
-			warn("%s is only observed, as its bridge %s is; set its observe=no",
-			     object->name, object->bridge);
+			warn("%s is drained; run 'vsnoopctl resume' for it", object->target);
+		if (object->scope != VSNOOP_SCOPE_PORT)
+			continue;
+		if (!state.all_guests && !is_enabled_by_name(&state, object))
+			warn("%s is served only once its bridge %s is enabled too", object->target,
+			     object->bridge ?: VSNOOP_NO_BRIDGE);
+		else if (!options.observe && is_switched_on(&state, object, "observe"))
+			warn("%s is only observed, as %s%s is; set its observe=no", object->target,
+			     object->bridge ? "its bridge " : "the default", object->bridge ?: "");
 	}
 	state_free(&state);
 }

@@ -55,7 +55,7 @@ static void print_json(const struct state *state, const struct object *total)
 		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT)
 			continue;
 		json_object(NULL);
-		json_port_names(port);
+		json_port_names(port, port->domain);
 		json_values("gauges", &port->gauges);
 		json_values("counters", &port->counters);
 		json_end();
@@ -96,16 +96,17 @@ int cmd_stats(void)
 	if (options.prometheus && (options.json || options.explain))
 		fail(EXIT_USAGE, "--prometheus goes with neither --json nor --explain");
 	if (options.prometheus)
-		state_load_any(&state);
+		state_load_any(&state, ALL_NETNS);
 	else
-		state_load(&state);
+		state_load(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, options.arguments);
 	if (options.prometheus)
 		prometheus_print_bandwidth(&state);
 	/* Uplinks and containers' ports would only add rows of zeros. */
 	for_each_object(port, &state)
-		if (port->scope == VSNOOP_SCOPE_PORT && !port->guest && !*options.arguments &&
-		    !value_of(&port->counters, "data_bytes"))
+		if (!port->reported_by[MODULE_VSNOOP] ||
+		    (port->scope == VSNOOP_SCOPE_PORT && !port->guest && !*options.arguments &&
+		     !value_of(&port->counters, "data_bytes")))
 			port->chosen = false;
 
 	total = total_of(&state);

@@ -38,18 +38,22 @@ static void json_devices(const char *key, const struct state *state, enum vsnoop
 			continue;
 		json_object(NULL);
 		if (scope == VSNOOP_SCOPE_PORT) {
-			json_port_names(object);
+			json_port_names(object, object->domain);
 			json_string("backend", object->backend);
 			json_values("gauges", &object->gauges);
 			json_traffic(&traffic);
 			json_bool("late", object->late);
 			json_in_force(state, object);
+			json_string("doubt", object->doubt);
 		} else {
 			json_string("name", object->name);
+			json_string("netns", object->netns_name);
 		}
 		json_number("ifindex", object->ifindex);
 		json_string("state", condition_name(condition_of(state, object)));
 		json_knobs(object);
+		json_string("attachment", object->attachment);
+		json_string("target", object->target);
 		json_end();
 	}
 	json_end();
@@ -76,9 +80,10 @@ static void print_host(const struct state *state)
 	scoped_char *limit = unit_rounded(UNIT_BYTES, value_of(&host->knobs, "max_memory"));
 
 	if (host->knobs.count)
-		say("vSnoop %s: %llu of %llu flows, %s of %s memory%s", state->version,
+		say("vSnoop %s: %llu of %llu flows, %s of %s memory%s%s", state->version,
 		    value_of(&host->gauges, "flows"), value_of(&host->knobs, "max_flows"), used,
-		    limit, value_of(&host->knobs, "drain") ? "; the host is drained" : "");
+		    limit, state->all_guests ? "; all_guests is set" : "",
+		    value_of(&host->knobs, "drain") ? "; the host is drained" : "");
 	else
 		say("vSnoop %s", state->version);
 	if (!same(state->version, VSNOOP_VERSION))
@@ -89,15 +94,13 @@ static void print_host(const struct state *state)
 static void add_bridge(struct table *table, const struct state *state, const struct object *bridge)
 {
 	const struct value *eager = value_find(&bridge->knobs, "eager");
-	size_t guests = 0;
 
-	for_each_object(port, state)
-		guests += object_covers(bridge, port) && port->guest;
-	table_add(table, bridge->name);
+	table_add(table, bridge->target);
 	table_add_condition(table, condition_of(state, bridge));
 	table_take(table, unit_rounded(UNIT_BYTES, value_of(&bridge->knobs, "buf_size")));
-	table_take(table, format("%zu", guests));
+	table_take(table, format("%zu", count_guests(state, bridge)));
 	table_add(table, !eager ? NULL : eager->number ? "yes" : "no");
+	table_add(table, bridge->attachment);
 }
 
 /* What the port has been given in place of its bridge's values, or NULL. */
@@ -123,7 +126,7 @@ static void add_port(struct table *table, const struct state *state, const struc
 	struct traffic traffic = traffic_of(port, NULL);
 
 	table_add(table, port->domain);
-	table_add(table, port->name);
+	table_add(table, port->target);
 	table_add(table, port->bridge);
 	table_add_condition(table, condition_of(state, port));
 	table_add_traffic(table, port, &traffic);
@@ -133,6 +136,7 @@ static void add_port(struct table *table, const struct state *state, const struc
 	else
 		table_add(table, NULL);
 	table_take(table, own_knobs(port));
+	table_add(table, port->attachment);
 }
 
 /* An uplink, or a container's port, shows only when it is asked for. */
@@ -145,10 +149,11 @@ static bool is_of_interest(const struct object *port)
 static void print_tables(const struct state *state)
 {
 	static const char *const bridge_headings[] = {
-		"BRIDGE", "STATE", ">BUF_SIZE", ">GUEST_PORTS", "EAGER", NULL
+		"BRIDGE", "STATE", ">BUF_SIZE", ">GUEST_PORTS", "EAGER", "ATTACHMENT", NULL
 	};
 	static const char *const port_headings[] = {
-		"GUEST", "PORT", "BRIDGE", "STATE", TRAFFIC_HEADINGS, "LATE", "OWN_KNOBS", NULL
+		"GUEST", "PORT", "BRIDGE", "STATE", TRAFFIC_HEADINGS, "LATE", "OWN_KNOBS",
+		"ATTACHMENT", NULL
 	};
 	struct table tables[] = { { bridge_headings }, { port_headings } };
 
@@ -160,8 +165,8 @@ static void print_tables(const struct state *state)
 			add_port(&tables[1], state, object);
 	}
 	if (!tables[0].count && !tables[1].count)
-		say("There is no Linux bridge%s; run 'vsnoopctl doctor'.",
-		    *options.arguments ? " under that guest" : "");
+		say("There is no bridge or guest port%s; run 'vsnoopctl doctor'.",
+		    *options.arguments ? " of that name" : "");
 	for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
 		if (tables[i].count) {
 			putchar('\n');
@@ -170,12 +175,22 @@ static void print_tables(const struct state *state)
 	}
 }
 
+/* These are shown only when they are named. */
+static bool is_hidden(const struct state *state, const struct object *object)
+{
+	return !object->reported_by[MODULE_VSNOOP] ||
+	       (is_empty_ovs_device(state, object) && !value_of(&object->knobs, "enable"));
+}
+
 int cmd_status(void)
 {
 	struct state state = {};
 
-	state_load(&state);
+	state_load(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, options.arguments);
+	for_each_object(object, &state)
+		if (!*options.arguments && is_hidden(&state, object))
+			object->chosen = false;
 	if (options.json)
 		print_json(&state);
 	else

@@ -35,12 +35,31 @@ struct view {
 };
 
 /* By name, since a guest may come back on another port, and may be away meanwhile. */
-static bool is_wanted(const struct object *port)
+static bool is_wanted(const struct target *targets, const struct object *port)
 {
-	for (char **name = options.arguments; *name; name++)
-		if (target_names(*name, port))
+	for (const struct target *target = targets; target->name; target++)
+		if (target_covers(target, port))
 			return true;
-	return !*options.arguments;
+	return !targets->name;
+}
+
+/* Returns an array that ends with a target without a name. */
+static struct target *resolve_targets(void)
+{
+	struct target *targets = NULL;
+	struct state state = {};
+	size_t count = 0;
+
+	if (*options.arguments)
+		state_load_any(&state, ALL_NETNS);
+	for (char **argument = options.arguments; *argument; argument++) {
+		struct target target = target_choose(&state, *argument);
+
+		*(struct target *)append(&targets, &count, sizeof(target)) = target;
+	}
+	append(&targets, &count, sizeof(*targets));
+	state_free(&state);
+	return targets;
 }
 
 static int busiest_first(const void *first, const void *second)
@@ -51,7 +70,7 @@ static int busiest_first(const void *first, const void *second)
 		return a->traffic.bytes < b->traffic.bytes ? 1 : -1;
 	if (a->sent < b->sent || a->sent > b->sent)
 		return a->sent < b->sent ? 1 : -1;
-	return strverscmp(a->port->name, b->port->name);
+	return strverscmp(a->port->target, b->port->target);
 }
 
 static void free_view(struct view *view)
@@ -70,19 +89,19 @@ static double sent_rate(const struct object *port, const struct object *earlier,
 	return (now >= then ? now - then : now) * 8000.0 / ms;
 }
 
-static void update(struct view *view)
+static void update(struct view *view, const struct target *targets)
 {
 	struct view old = *view;
 
 	*view = (struct view){ .taken_ms = now_ms() };
-	state_load_any(&view->state);
+	state_load_any(&view->state, ALL_NETNS);
 	view->elapsed_ms = old.taken_ms ? view->taken_ms - old.taken_ms : 0;
 	for_each_object(port, &view->state) {
-		const struct object *earlier = state_find(&old.state, port->scope, port->ifindex);
+		const struct object *earlier = state_find_same(&old.state, port);
 		struct row row = { port };
 
-		if (!(port->guest || port->holding || bandwidth_is_sender(port)) || !port->bridge ||
-		    !is_wanted(port))
+		if (!(port->guest || port->holding || bandwidth_is_sender(port)) ||
+		    port->scope != VSNOOP_SCOPE_PORT || !is_wanted(targets, port))
 			continue;
 		view->shaped |= bandwidth_is_sender(port);
 		row.traffic = traffic_of(port, old.taken_ms ? earlier : port);
@@ -103,7 +122,7 @@ static void print_json(const struct view *view)
 	json_array("ports");
 	for (const struct row *row = view->rows; row < view->rows + view->count; row++) {
 		json_object(NULL);
-		json_port_names(row->port);
+		json_port_names(row->port, row->port->domain ?: row->port->rate_domain);
 		json_string("state", condition_name(condition_of(&view->state, row->port)));
 		json_real("bits_per_second", row->rate);
 		json_traffic(&row->traffic);
@@ -145,8 +164,8 @@ static void print_table(const struct view *view, size_t rows, size_t columns)
 	for (size_t i = 0; i < view->count && i < rows; i++) {
 		const struct row *row = &view->rows[i];
 
-		table_take(&table, shortened(row->port->domain, columns));
-		table_add(&table, row->port->name);
+		table_take(&table, shortened(row->port->domain ?: row->port->rate_domain, columns));
+		table_add(&table, row->port->target);
 		table_add_condition(&table, condition_of(&view->state, row->port));
 		table_take(&table, unit_rounded(UNIT_BITS_PER_SECOND, row->rate));
 		table_add_traffic(&table, row->port, &row->traffic);
@@ -186,11 +205,11 @@ int cmd_top(void)
 {
 	bool live = !options.json && !options.count && screen_is_available();
 	__u64 interval = options.interval_ms ?: DEFAULT_INTERVAL_MS, updates = 0;
+	struct target *targets = resolve_targets();
 	enum screen_event event;
 	struct view view = {};
 
-	update(&view);
-	targets_choose(&view.state, options.arguments);
+	update(&view, targets);
 	if (live)
 		screen_open();
 	do {
@@ -199,7 +218,7 @@ int cmd_top(void)
 		event = screen_wait(view.taken_ms + interval);
 		if (event != SCREEN_TIME)
 			continue;
-		update(&view);
+		update(&view, targets);
 		if (options.json) {
 			print_json(&view);
 		} else if (!live) {
@@ -211,5 +230,6 @@ int cmd_top(void)
 		 !ferror(stdout));
 	screen_close();
 	free_view(&view);
+	free(targets);
 	return EXIT_SUCCESS;
 }

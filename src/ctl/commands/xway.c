@@ -111,13 +111,11 @@ static void print_text(const struct report *report, const struct channels *chann
 int cmd_xway(void)
 {
 	struct channels channels = {};
-	struct nlmsghdr *request;
 	struct report report;
 	int error;
 
 	report_load(&report, MODULE_XWAY);
-	request = genl_request(module_family(MODULE_XWAY), VSNOOP_CMD_GET_FLOWS, NLM_F_DUMP, 0);
-	error = nl_talk(NETLINK_GENERIC, request, on_channel, &channels, NULL);
+	error = module_dump(MODULE_XWAY, VSNOOP_CMD_GET_FLOWS, OWN_NETNS, on_channel, &channels);
 	if (error)
 		module_refused(MODULE_XWAY, error, "list the channels");
 	if (options.json)

@@ -22,6 +22,7 @@ static const struct knob knobs[] = {
 	{ "eager", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
 	{ "forwarded", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1 },
 	{ "mode", VSNOOP_SCOPE_PORT, KNOB_MODE },
+	{ "all_guests", VSNOOP_SCOPE_HOST, KNOB_SWITCH, .max = 1 },
 	{ "max_flows", VSNOOP_SCOPE_HOST, NUMBER(UNIT_COUNT, VS_MAX_FLOWS) },
 	{ "max_memory", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_BYTES, VS_MAX_MEMORY_MIN, ULLONG_MAX },
 	{ "drain_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_DRAIN_TIMEOUT) },
@@ -38,6 +39,7 @@ static const struct knob knobs[] = {
 };
 
 const struct knob drain_knob = { .name = "drain", .kind = KNOB_SWITCH, .max = 1 };
+const struct knob ovs_bridge_knob = { .name = "bridge", .kind = KNOB_NUMBER };
 
 const char *scope_name(enum vsnoop_scope scope)
 {

@@ -38,6 +38,8 @@ struct setting {
 
 /* A drain is a state rather than a setting, so only `drain` and `resume` reach it. */
 extern const struct knob drain_knob;
+/* The ifindex of a port's Open vSwitch bridge, which the tool sets from ovs-vsctl. */
+extern const struct knob ovs_bridge_knob;
 
 const char *scope_name(enum vsnoop_scope scope);
 const struct knob *knob_find(enum vsnoop_scope scope, const char *name);

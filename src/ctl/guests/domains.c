@@ -1,29 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "guests/domains.h"
 
-void domains_add(struct domains *domains, const char *domain, const char *interface)
+struct domain_entry *domains_add(struct domains *domains, const char *domain,
+				 const char *interface)
 {
 	struct domain_entry *new = append(&domains->all, &domains->count, sizeof(*new));
 
 	new->domain = copy(domain);
 	new->interface = copy(interface);
-}
-
-/* Proxmox knows a guest by its VMID, and calls its interfaces tap<VMID>i<N>. */
-static void domains_from_proxmox(struct domains *domains, const struct links *links)
-{
-	if (!exists(ROOT "/etc/pve"))
-		return;
-	for (size_t i = 0; i < links->count; i++) {
-		const char *name = links->all[i].name;
-		char vmid[16];
-		int end = 0;
-
-		if (sscanf(name, "tap%15[0-9]i%*[0-9]%n", vmid, &end) == 1 && end && !name[end]) {
-			domains_add(domains, vmid, NULL);
-			domains_add(domains, vmid, name);
-		}
-	}
+	return new;
 }
 
 void domains_load(struct domains *domains, const struct links *links)
@@ -40,6 +25,7 @@ void domains_free(struct domains *domains)
 	for (size_t i = 0; i < domains->count; i++) {
 		free(domains->all[i].domain);
 		free(domains->all[i].interface);
+		free(domains->all[i].rate_port);
 	}
 	free(domains->all);
 	*domains = (struct domains){};
@@ -49,6 +35,14 @@ const char *domain_of(const struct domains *domains, const char *interface)
 {
 	for (size_t i = 0; interface && i < domains->count; i++)
 		if (same(domains->all[i].interface, interface))
+			return domains->all[i].domain;
+	return NULL;
+}
+
+const char *rate_domain_of(const struct domains *domains, const char *interface)
+{
+	for (size_t i = 0; interface && i < domains->count; i++)
+		if (same(domains->all[i].rate_port ?: domains->all[i].interface, interface))
 			return domains->all[i].domain;
 	return NULL;
 }

@@ -5,10 +5,14 @@
 
 #include "kernel/links.h"
 
-/* A guest has one of these with a NULL @interface, and one for each interface. */
+/*
+ * A guest has one of these with a NULL @interface, and one for each interface. @rate_port is the
+ * interface that carries the guest's rates in its place, or NULL.
+ */
 struct domain_entry {
 	char *domain;
 	char *interface;
+	char *rate_port;
 };
 
 /* @error is the errno of a source that exists but could not be read, or 0. */
@@ -21,11 +25,14 @@ struct domains {
 void domains_load(struct domains *domains, const struct links *links);
 void domains_free(struct domains *domains);
 const char *domain_of(const struct domains *domains, const char *interface);
+const char *rate_domain_of(const struct domains *domains, const char *interface);
 bool domain_exists(const struct domains *domains, const char *domain);
 
 /* For the sources. */
-void domains_add(struct domains *domains, const char *domain, const char *interface);
+struct domain_entry *domains_add(struct domains *domains, const char *domain,
+				 const char *interface);
 void domains_from_libvirt(struct domains *domains, const char *directory);
+void domains_from_proxmox(struct domains *domains, const struct links *links);
 void domains_from_xen(struct domains *domains, const struct links *links);
 
 #endif

@@ -6,18 +6,34 @@ bool bandwidth_is_sender(const struct object *object)
 	return value_find(&object->bandwidth, "allocation");
 }
 
-/* @object is a bridge or a port. The result may be NULL. */
+static const char *group_of(const struct object *object)
+{
+	return object->scope == VSNOOP_SCOPE_BRIDGE ? object->name : object->shaping_group;
+}
+
+/* Would both use the same uplink? What is on no bridge forms one group in each namespace. */
+bool bandwidth_same_group(const struct object *a, const struct object *b)
+{
+	return a->scope != VSNOOP_SCOPE_HOST && b->scope != VSNOOP_SCOPE_HOST &&
+	       a->netns == b->netns && same(group_of(a), group_of(b));
+}
+
+/* The result may be NULL. */
 const struct object *bandwidth_uplink_of(const struct state *state, const struct object *object)
 {
 	for_each_object(port, state)
-		if (value_of(&port->knobs, "uplink") &&
-		    same(port->bridge, object->bridge ?: object->name))
+		if (value_of(&port->knobs, "uplink") && bandwidth_same_group(port, object))
 			return port;
 	return NULL;
 }
 
-/* For a guarantee, allocation or limit, where 0 means none. */
-void table_add_rate(struct table *table, __u64 rate)
+/* The figures of the host's own traffic through an uplink. */
+const struct values *bandwidth_of_host(const struct state *state, const struct object *uplink)
 {
-	table_take(table, rate ? unit_rounded(UNIT_BITS_PER_SECOND, rate) : NULL);
+	static const struct values none;
+
+	for_each_object(object, state)
+		if (object->scope != VSNOOP_SCOPE_PORT && bandwidth_same_group(object, uplink))
+			return &object->bandwidth;
+	return &none;
 }

@@ -4,10 +4,10 @@
 #define CTL_BANDWIDTH_H
 
 #include "kernel/state.h"
-#include "output/table.h"
 
 bool bandwidth_is_sender(const struct object *object);
+bool bandwidth_same_group(const struct object *a, const struct object *b);
 const struct object *bandwidth_uplink_of(const struct state *state, const struct object *object);
-void table_add_rate(struct table *table, __u64 rate);
+const struct values *bandwidth_of_host(const struct state *state, const struct object *uplink);
 
 #endif

@@ -4,7 +4,7 @@
 
 #include "kernel/flows.h"
 #include "kernel/netlink.h"
-#include "kernel/state.h"
+#include "kernel/values.h"
 #include "output/json.h"
 
 struct endpoint endpoint_read(const struct nlattr *address, const struct nlattr *port)
@@ -26,7 +26,8 @@ static void on_flow(const struct nlmsghdr *reply, void *context)
 	struct flow *flow = append(&flows->all, &flows->count, sizeof(*flow));
 
 	nl_index_message(reply, GENL_HDRLEN, at, VSNOOP_A_FLOW_MAX);
-	flow->bridge = copy(nl_string(at[VSNOOP_A_FLOW_BRIDGE]) ?: "");
+	flow->netns = nl_number(at[VSNOOP_A_FLOW_NETNS]);
+	flow->bridge = bridge_name_read(at[VSNOOP_A_FLOW_BRIDGE]);
 	flow->port = copy(nl_string(at[VSNOOP_A_FLOW_PORT]));
 	flow->backend = copy(nl_string(at[VSNOOP_A_FLOW_BACKEND]));
 	flow->state = copy(nl_string(at[VSNOOP_A_FLOW_STATE]) ?: "");
@@ -52,6 +53,8 @@ static int by_port_and_ends(const void *first, const void *second)
 {
 	const struct flow *a = first, *b = second;
 
+	if (a->netns != b->netns)
+		return a->netns < b->netns ? -1 : 1;
 	return strverscmp(a->port ?: "", b->port ?: "") ?:
 	       compare_endpoints(&a->guest, &b->guest) ?: compare_endpoints(&a->sender, &b->sender);
 }
@@ -59,10 +62,7 @@ static int by_port_and_ends(const void *first, const void *second)
 /* Returns 0 or a negative errno. The flows are in no order. */
 int flows_try_load(struct flows *flows)
 {
-	struct nlmsghdr *request;
-
-	request = genl_request(module_family(MODULE_VSNOOP), VSNOOP_CMD_GET_FLOWS, NLM_F_DUMP, 0);
-	return nl_talk(NETLINK_GENERIC, request, on_flow, flows, NULL);
+	return module_dump(MODULE_VSNOOP, VSNOOP_CMD_GET_FLOWS, ALL_NETNS, on_flow, flows);
 }
 
 void flows_load(struct flows *flows)

@@ -16,8 +16,10 @@ struct endpoint {
 /*
  * @port and @backend are NULL while the flow has lost its port. @reason names the
  * counter that says why its data passes, and is NULL if that is acknowledged early.
+ * @bridge is NULL for a port on no bridge, and @netns is 0 for the tool's own namespace.
  */
 struct flow {
+	__u32 netns;
 	char *bridge;
 	char *port;
 	char *backend;

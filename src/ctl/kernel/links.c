@@ -70,8 +70,29 @@ const struct link *link_by_index(const struct links *links, unsigned int ifindex
 	return NULL;
 }
 
-/* Is it of a kind that hypervisors put on a bridge? */
+/* Asks the kernel for one interface's master. Returns its ifindex, 0 or LINK_GONE. */
+unsigned int link_master_now(unsigned int ifindex)
+{
+	struct nlmsghdr *request = nl_request(RTM_GETLINK, 0, sizeof(struct ifinfomsg));
+	struct ifinfomsg *header = mnl_nlmsg_put_extra_header(request, sizeof(*header));
+	struct links links = {};
+	unsigned int master;
+
+	header->ifi_index = ifindex;
+	nl_talk(NETLINK_ROUTE, request, on_link, &links, NULL);
+	master = links.count ? links.all[0].master : LINK_GONE;
+	links_free(&links);
+	return master;
+}
+
+/* Is it a Linux bridge, or a device of Open vSwitch? */
+bool link_is_switch(const struct link *link)
+{
+	return same(link->kind, "bridge") || same(link->kind, "openvswitch");
+}
+
+/* Is it of a kind that hypervisors make for a guest? */
 bool link_suits_guest(const struct link *link)
 {
-	return link->xen_domid || same(link->kind, "tun");
+	return link->xen_domid || same(link->kind, "tun") || same(link->kind, "macvtap");
 }

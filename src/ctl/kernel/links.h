@@ -5,6 +5,8 @@
 
 #include "util.h"
 
+#define LINK_GONE (~0U)
+
 /**
  * struct link - an interface
  * @ifindex: its number
@@ -30,6 +32,8 @@ void links_load(struct links *links);
 void links_free(struct links *links);
 const struct link *link_by_name(const struct links *links, const char *name);
 const struct link *link_by_index(const struct links *links, unsigned int ifindex);
+unsigned int link_master_now(unsigned int ifindex);
+bool link_is_switch(const struct link *link);
 bool link_suits_guest(const struct link *link);
 
 #endif

@@ -5,6 +5,7 @@
 
 #include "kernel/modules.h"
 #include "kernel/netlink.h"
+#include "uapi/vsnoop.h"
 
 #define DKMS_TREE ROOT "/var/lib/dkms/"
 
@@ -88,6 +89,23 @@ int module_family(enum module module)
 	if (family < 0)
 		module_refused(module, family, "reach the module");
 	return family;
+}
+
+/* Returns 0 or a negative errno. */
+int module_dump(enum module module, int command, enum reach reach, reply_fn *on_reply,
+		void *context)
+{
+	struct nlmsghdr *request;
+	int error;
+
+	request = genl_request(module_family(module), command, NLM_F_DUMP, NLA_HDRLEN);
+	if (reach == ALL_NETNS)
+		mnl_attr_put(request, VSNOOP_A_ALL_NETNS, 0, "");
+	error = nl_talk(NETLINK_GENERIC, request, on_reply, context, NULL);
+	/* An older module may refuse the flag. */
+	if (error == -EINVAL && reach == ALL_NETNS)
+		return module_dump(module, command, OWN_NETNS, on_reply, context);
+	return error;
 }
 
 /* @error is a negative errno. */

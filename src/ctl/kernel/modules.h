@@ -3,7 +3,7 @@
 #ifndef CTL_MODULES_H
 #define CTL_MODULES_H
 
-#include "util.h"
+#include "kernel/netlink.h"
 
 enum module {
 	MODULE_VSNOOP,
@@ -19,17 +19,25 @@ struct config;
  * struct module_info - how a module differs from the others
  * @name: of the module and of its netlink family
  * @in_host: it runs in the host, and reports bridges and ports
+ * @sets_rates: a guest's knobs belong on the port by which it reaches the uplink's bridge
  * @apply: applies its knobs in a configuration file; NULL if they are set by netlink
  * @command: with @apply, the command that makes the same change without a file
  */
 struct module_info {
 	const char *name;
 	bool in_host;
+	bool sets_rates;
 	void (*apply)(const struct config *config);
 	const char *command;
 };
 
 extern const struct module_info modules[NR_MODULES];
+
+/* Other namespaces are reported only to root in the initial one. */
+enum reach {
+	OWN_NETNS,
+	ALL_NETNS,
+};
 
 /* A module that DKMS could not build for a kernel. */
 struct failed_build {
@@ -50,6 +58,8 @@ bool module_failed_to_build(enum module module);
 bool module_answers(enum module module);
 bool module_is_loaded(enum module module);
 int module_family(enum module module);
+int module_dump(enum module module, int command, enum reach reach, reply_fn *on_reply,
+		void *context);
 noreturn void module_refused(enum module module, int error, const char *task);
 
 #endif

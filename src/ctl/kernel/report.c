@@ -21,12 +21,10 @@ static void on_report(const struct nlmsghdr *reply, void *context)
 
 void report_load(struct report *report, enum module module)
 {
-	struct nlmsghdr *request;
 	int error;
 
 	*report = (struct report){};
-	request = genl_request(module_family(module), VSNOOP_CMD_GET, NLM_F_DUMP, 0);
-	error = nl_talk(NETLINK_GENERIC, request, on_report, report, NULL);
+	error = module_dump(module, VSNOOP_CMD_GET, OWN_NETNS, on_report, report);
 	if (error || !report->version)
 		module_refused(module, error ?: -EBADMSG, "read the module's state");
 }

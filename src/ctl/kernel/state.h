@@ -3,52 +3,77 @@
 #ifndef CTL_STATE_H
 #define CTL_STATE_H
 
-#include "config/knobs.h"
 #include "guests/domains.h"
-#include "kernel/netlink.h"
+#include "kernel/netns.h"
+#include "kernel/values.h"
 
-/* A knob, gauge or counter. Only knobs have the rest, and @word is NULL for most. */
-struct value {
-	char *name;
-	__u64 number;
-	char *word;
-	__u64 min;
-	__u64 max;
-};
-
-struct values {
-	struct value *all;
-	size_t count;
-};
-
-/* The fields are the attributes of uapi/vsnoop.h, but for the last three. */
+/**
+ * struct object - the host, a namespace's defaults, a bridge or a port
+ * @scope: which of these it is
+ * @netns: the inode of its network namespace, or 0 for the tool's own
+ * @ifindex: of a bridge or port
+ * @name: likewise
+ * @netns_name: how @netns is shown; NULL for the tool's own
+ * @target: @name as the command line takes it, qualified with @netns_name
+ * @bridge: a port's Linux or Open vSwitch bridge; NULL if it is on none
+ * @attachment: VSNOOP_A_ATTACHMENT
+ * @doubt: VSNOOP_A_DOUBT, or NULL
+ * @backend: VSNOOP_A_BACKEND
+ * @guest: VSNOOP_A_GUEST
+ * @tracked: VSNOOP_A_TRACKED
+ * @served: VSNOOP_A_SERVED
+ * @holding: VSNOOP_A_HOLDING
+ * @late: VSNOOP_A_LATE
+ * @reported_by: the modules that know it
+ * @knobs: of all those modules
+ * @gauges: of vsnoop.ko
+ * @counters: of vsnoop.ko
+ * @bandwidth: the gauges and counters of mbfq.ko
+ * @shaping_group: the bridge within which mbfq.ko shares an uplink; NULL for none
+ * @domain: the guest whose port it is, or NULL
+ * @rate_domain: the guest whose rates belong on this port, or NULL
+ * @chosen: the command acts on it
+ */
 struct object {
 	enum vsnoop_scope scope;
+	__u32 netns;
 	unsigned int ifindex;
 	char *name;
+	char *netns_name;
+	char *target;
 	char *bridge;
+	char *attachment;
+	char *doubt;
 	char *backend;
 	bool guest;
 	bool tracked;
 	bool served;
 	bool holding;
 	bool late;
+	bool reported_by[NR_MODULES];
 	struct values knobs;
 	struct values gauges;
 	struct values counters;
-	struct values bandwidth;	/* the gauges and counters of mbfq.ko */
-	const char *domain;	/* or NULL */
-	bool chosen;		/* by the command line */
+	struct values bandwidth;
+	char *shaping_group;
+	const char *domain;
+	const char *rate_domain;
+	bool chosen;
 };
 
-/* @objects has the host, the defaults, the bridges by name, then the ports by name. */
+/*
+ * @objects has the host, the defaults, the bridges and then the ports, each kind by namespace and
+ * name. @links and @domains are those of the tool's own namespace.
+ */
 struct state {
 	bool loaded[NR_MODULES];
+	bool all_guests;
 	char *version;
 	struct object *objects;
 	size_t count;
 	struct links links;
 	struct domains domains;
+	struct netns_names namespaces;
 };
 
 static inline struct object *state_next(const struct state *state, struct object *object)
@@ -61,25 +86,30 @@ static inline struct object *state_next(const struct state *state, struct object
 #define for_each_object(each, state) \
 	for (struct object *(each) = NULL; ((each) = state_next(state, each));)
 
-void state_load_numbers(struct state *state);
-void state_load_any(struct state *state);
-void state_load(struct state *state);
+/* state.c */
+void state_load_numbers(struct state *state, enum reach reach);
+void state_load_any(struct state *state, enum reach reach);
+void state_load(struct state *state, enum reach reach);
 void state_free(struct state *state);
-struct object *state_find(const struct state *state, enum vsnoop_scope scope, unsigned int ifindex);
+struct object *state_find(const struct state *state, enum vsnoop_scope scope, __u32 netns,
+			  unsigned int ifindex);
+struct object *state_find_same(const struct state *state, const struct object *object);
 const struct object *state_host(const struct state *state);
-const struct object *state_bridge_of(const struct state *state, const struct object *port);
+
+/* object.c */
+const struct object *parent_of(const struct state *state, const struct object *port);
 const struct value *port_override(const struct object *port, const char *name);
 const struct value *knob_in_force(const struct state *state, const struct object *object,
 				  const char *name);
 bool is_switched_on(const struct state *state, const struct object *object, const char *name);
+bool is_enabled_by_name(const struct state *state, const struct object *object);
 bool has_served_port(const struct state *state, const struct object *object);
+size_t count_guests(const struct state *state, const struct object *object);
 bool object_covers(const struct object *object, const struct object *port);
+bool object_is_ovs(const struct object *object);
+bool is_empty_ovs_device(const struct state *state, const struct object *object);
+bool lacks_ovs_bridge(const struct object *port);
+const char *domain_for_knob(const struct object *object, const struct knob *knob);
 char *object_label(const struct object *object);
-
-void values_read(struct values *values, const struct nlmsghdr *reply, int type);
-void values_free(struct values *values);
-const struct value *value_find(const struct values *values, const char *name);
-__u64 value_of(const struct values *values, const char *name);
-struct setting value_setting(const struct value *knob);
 
 #endif

@@ -28,6 +28,8 @@ static void print_series(const char *metric, const struct object *object, const 
 		print_label(',', "port", is_port ? object->name : NULL);
 		print_label(',', "guest", object->domain);
 	}
+	if (object->netns)
+		print_label(',', "netns", object->netns_name);
 	if (reason)
 		print_label(labelled ? ',' : '{', "reason", reason);
 	fputs(labelled || reason ? "} " : " ", stdout);

@@ -22,20 +22,19 @@ static const struct {
 enum condition condition_of(const struct state *state, const struct object *object)
 {
 	bool is_port = object->scope == VSNOOP_SCOPE_PORT;
-	const struct object *bridge = is_port ? state_bridge_of(state, object) : object;
 	enum condition condition = is_port ? SERVED : ENABLED;
 
 	if (object->served)
 		return SERVED;
 	if (is_port && !object->guest)
 		condition = NOT_A_GUEST;
-	else if (!value_of(&bridge->knobs, "enable"))
+	else if (!state->all_guests && !is_enabled_by_name(state, object))
 		condition = DISABLED;
 	else if (is_port && !object->tracked)
 		condition = DOWN;
 	else if (is_switched_on(state, object, "observe"))
 		condition = OBSERVED;
-	else if (is_port || value_of(&bridge->knobs, "drain") ||
+	else if (is_port || value_of(&object->knobs, "drain") ||
 		 value_of(&state_host(state)->knobs, "drain"))
 		condition = DRAINED;
 	if (condition == ENABLED || condition == DOWN || has_served_port(state, object))
@@ -86,6 +85,12 @@ void table_add_condition(struct table *table, enum condition condition)
 	table_add_coloured(table, conditions[condition].colour, conditions[condition].name);
 }
 
+/* For a guarantee, allocation or limit, where 0 means none. */
+void table_add_rate(struct table *table, __u64 rate)
+{
+	table_take(table, rate ? unit_rounded(UNIT_BITS_PER_SECOND, rate) : NULL);
+}
+
 static char *percent(double share)
 {
 	return isnan(share) ? NULL : format("%.0f%%", share * 100);
@@ -102,11 +107,12 @@ void table_add_traffic(struct table *table, const struct object *port,
 	table_take(table, format("%llu", value_of(&port->gauges, "flows")));
 }
 
-void json_port_names(const struct object *port)
+void json_port_names(const struct object *port, const char *domain)
 {
 	json_string("name", port->name);
-	json_string("guest", port->domain);
+	json_string("guest", domain);
 	json_string("bridge", port->bridge);
+	json_string("netns", port->netns_name);
 }
 
 void json_values(const char *key, const struct values *values)

@@ -32,9 +32,10 @@ const char *condition_name(enum condition condition);
 struct traffic traffic_of(const struct object *port, const struct object *earlier);
 
 void table_add_condition(struct table *table, enum condition condition);
+void table_add_rate(struct table *table, __u64 rate);
 void table_add_traffic(struct table *table, const struct object *port,
 		       const struct traffic *traffic);
-void json_port_names(const struct object *port);
+void json_port_names(const struct object *port, const char *domain);
 void json_values(const char *key, const struct values *values);
 void json_traffic(const struct traffic *traffic);
 
