@@ -17,11 +17,12 @@ GET, SET, GET_FLOWS = 1, 2, 3
 HOST, DEFAULTS, BRIDGE, PORT = range(4)
 SCOPE, VERSION, IFINDEX, IFNAME, BRIDGE_NAME, BACKEND, GUEST, TRACKED, SERVED = range(1, 10)
 HOLDING, KNOB, GAUGE, COUNTER, SETTING, _, ALL_NETNS, NETNS, ATTACHMENT, DOUBT = range(10, 20)
+UPLINK = 20
 NAME, NUMBER, WORD, MIN, MAX, VALUE_SCOPE, VALUE_IFINDEX, VALUE_NETNS = range(2, 10)
 
 INHERITED = {"enable": 0, "observe": 0, "eager": 0, "buf_size": 1 << 24}
 PORT_KNOBS = {"mode": "auto", "drain": 0, "observe": "inherit", "buf_size": "inherit"}
-RATES = dict.fromkeys(("uplink", "capacity", "host_rate", "min_rate", "max_rate"), 0)
+RATES = dict.fromkeys(("uplink", "capacity", "host_rate", "min_rate", "max_rate", "via"), 0)
 
 
 def attribute(kind, value):
@@ -153,10 +154,14 @@ class Kernel:
         if device.scope not in (PORT, None):
             return pack(fields)
         fields |= {SCOPE: PORT, BRIDGE_NAME: device.master.name if device.master else "-"}
-        shared = any(d.rates["uplink"] and d.master is device.master for d in self.devices)
-        figures = {"guarantee": device.rates["min_rate"], "allocation": 0} if shared else {}
-        if device.rates["uplink"]:
-            figures = {"capacity": device.rates["capacity"]}
+        uplinks = [d.ifindex for d in self.devices if d.rates["uplink"] and d.master is device.master]
+        uplink = device.ifindex if device.rates["uplink"] else device.rates["via"]
+        uplink = uplink or min(uplinks, default=0)
+        figures = {"capacity": device.rates["capacity"]} if device.rates["uplink"] else {}
+        if uplink in uplinks and not (figures and device.master):
+            guarantee = device.rates["host_rate" if figures else "min_rate"]
+            figures |= {"guarantee": guarantee, "allocation": 0}
+            fields[UPLINK] = uplink
         return pack(fields) + values(KNOB, device.rates) + values(GAUGE, figures)
 
     def flow_message(self, port):
@@ -203,7 +208,7 @@ class Kernel:
         elif command == GET_FLOWS:
             replies = [self.flow_message(each) for each in devices if each.held]
         elif kind == FAMILIES["mbfq"]:
-            replies = [self.mbfq_message(each) for each in devices]
+            replies = [self.mbfq_message(each) for each in devices if each.scope != DEFAULTS]
         else:
             replies = [self.vsnoop_message(each) for each in devices if each.scope is not None]
         return [bytes(4) + reply for reply in replies]

@@ -71,8 +71,9 @@ def test_completion_offers_commands_options_and_values(complete):
 
 
 def test_completion_quotes_names_and_does_not_run_them(complete, put, root):
-    put("status.json", '{"ports":[{"name":"tap0","guest":"t$(touch ran)"}]}')
+    put("status.json", '{"ports":[{"target":"tap0","guest":"t$(touch ran)"},{"target":"p/t"}]}')
     assert complete("drain", "t") == ["tap0", r"t\$\(touch\ ran\)"]
+    assert complete("drain", "p") == ["p/t"]
     assert not (root / "ran").exists()
 
 

@@ -51,11 +51,50 @@ def test_an_uplink_on_no_bridge_is_shared_by_the_routed_ports(tool, kernel, put)
     kernel.add(None, "eth0", kind="veth")
     kernel.port("tap3")
     kernel.port("tap0", kernel.bridge("br0")).rates["min_rate"] = 7 * MBIT
-    assert "until a device on no bridge is" in tool("bandwidth", "tap3", "min_rate=5Mbit")
+    assert "until its namespace has an uplink" in tool("bandwidth", "tap3", "min_rate=5Mbit")
     put(FILE, "[port *]\nmode = auto\n[port eth0]\nuplink = yes\ncapacity = 100Mbit\n")
     tool("apply")
     (uplink,) = tool.json("bandwidth", "tap3")["uplinks"]
     assert (uplink["name"], uplink["bridge"], uplink["guaranteed"]) == ("eth0", None, 5 * MBIT)
     assert "eth0" not in tool.states()
     assert 'capacity_bytes_per_second{bridge="",port="eth0"' in tool("stats", "--prometheus", "eth0")
-    assert "eth0 has no mode" in tool("enable", "eth0", status=2)
+    assert "eth0 has no mode" in tool("enable", "eth0", status=6)
+
+
+@pytest.fixture
+def routed(kernel):
+    kernel.modules.add("mbfq")
+    devices = {name: kernel.add(None, name, kind="veth") for name in ("eth0", "eth1")}
+    return SimpleNamespace(**devices, tap=kernel.port("tap3"))
+
+
+def test_a_pattern_does_not_reach_the_hosts_own_devices(tool, routed, put):
+    put(FILE, "[port *]\nmin_rate = 5Mbit\n[port eth*]\nuplink = yes\n")
+    tool("apply")
+    assert [each.rates["min_rate"] / MBIT for each in vars(routed).values()] == [0, 0, 5]
+    assert routed.eth0.rates["uplink"] == 0
+
+
+def test_via_chooses_among_uplinks_by_name(tool, routed, put):
+    file = put(FILE)
+    for name in "eth0", "eth1":
+        tool("bandwidth", name, "uplink=yes", "host_rate=1Mbit")
+    assert "no port or Ethernet device 'eth9'" in tool("bandwidth", "tap3", "via=eth9", status=6)
+    assert "one interface" in tool("bandwidth", "tap3", "via=eth0,eth1", status=2)
+    tool("bandwidth", "--save", "tap3", "via=eth1", "min_rate=5Mbit")
+    assert "via = eth1\n" in file.read_text()
+    report = tool.json("bandwidth")
+    assert [(port["name"], port["uplink"]) for port in report["ports"]] == [("tap3", "eth1")]
+    sums = [(each["guaranteed"], each["host"]["guarantee"]) for each in report["uplinks"]]
+    assert sums == [(MBIT, MBIT), (6 * MBIT, MBIT)]
+    assert [port["name"] for port in tool.json("top", "-n1", "-i100ms")["ports"]] == ["tap3"]
+    tool("bandwidth", "tap3", "via=auto")
+    assert routed.tap.rates["via"] == 0
+
+
+def test_via_is_set_once_its_device_appears(tool, kernel, routed, put):
+    put(FILE, "[port tap3]\nvia = bond0\nmin_rate = 5Mbit\n")
+    assert "conf:2: bond0 does not exist yet" in tool("apply")
+    bond = kernel.add(None, "bond0", kind="bond")
+    tool("apply", f"--ifindex={bond.ifindex}")
+    assert (routed.tap.rates["via"], routed.tap.rates["min_rate"]) == (bond.ifindex, 5 * MBIT)

@@ -132,34 +132,68 @@ static const struct setting *lookup(const struct config *config, const struct kn
 	return NULL;
 }
 
-static int line_of(const struct config *config, const struct setting *setting)
+static const struct entry *entry_of(const struct config *config, const struct setting *setting)
 {
 	const struct entry *entry = config->entries;
 
 	while (&entry->setting != setting)
 		entry++;
-	return entry->line;
+	return entry;
+}
+
+/* With --ifindex, that interface is set, and so are the knobs that name it. */
+static bool is_in_scope(const struct state *state, const struct object *object,
+			const struct setting *setting)
+{
+	const struct link *link;
+
+	if (!options.ifindex || object->ifindex == options.ifindex)
+		return true;
+	link = *setting->device ? link_by_index(&state->links, options.ifindex) : NULL;
+	return link && same(link->name, setting->device);
+}
+
+/* mbfq.ko lists every Ethernet device. Patterns reach only guests' and bridges' ports. */
+static bool needs_exact_name(const struct state *state, const struct object *object)
+{
+	const struct link *link;
+
+	if (object->scope != VSNOOP_SCOPE_PORT || object->bridge || object->rate_domain)
+		return false;
+	link = link_by_index(&state->links, object->ifindex);
+	return !link || !link_suits_guest(link);
+}
+
+static void plan_entry(const struct config *config, const struct entry *entry,
+		       const struct state *state, const struct object *object,
+		       struct changes *changes)
+{
+	struct setting setting = entry->setting;
+	enum module module = setting.knob->module;
+	scoped_char *error = NULL;
+
+	/* A module that did not build must not keep the other from its settings. */
+	if (state->loaded[module] ? !object->reported_by[module] : module_failed_to_build(module))
+		return;
+	if (!section_is_exact(&config->sections[entry->section]) && needs_exact_name(state, object))
+		return;
+	if (!setting_find_device(&setting, state, 0)) {
+		warn("%s:%d: %s does not exist yet", config->path, entry->line, setting.device);
+		return;
+	}
+	error = changes_add(changes, object, &setting);
+	if (error)
+		fail(EXIT_USAGE, "%s:%d: %s", config->path, entry->line, error);
 }
 
 static void plan(const struct config *config, const struct state *state,
 		 const struct object *object, struct changes *changes)
 {
-	if (options.ifindex && object->ifindex != options.ifindex)
-		return;
 	for (const struct knob *knob = knob_next(NULL); knob; knob = knob_next(knob)) {
 		const struct setting *setting = lookup(config, knob, object);
-		scoped_char *error = NULL;
 
-		/* A module that did not build must not keep the other from its settings. */
-		if (!setting || module_failed_to_build(knob->module))
-			continue;
-		/* A pattern may match an interface that is a port to the other module only. */
-		if (state->loaded[knob->module] && !object->reported_by[knob->module])
-			continue;
-		error = changes_add(changes, object, setting);
-		if (error)
-			fail(EXIT_USAGE, "%s:%d: %s", config->path, line_of(config, setting),
-			     error);
+		if (setting && is_in_scope(state, object, setting))
+			plan_entry(config, entry_of(config, setting), state, object, changes);
 	}
 }
 

@@ -17,7 +17,7 @@ static __u64 total(const struct state *state, const struct object *uplink, const
 	__u64 sum = 0;
 
 	for_each_object(object, state)
-		if (bandwidth_same_group(object, uplink))
+		if (bandwidth_sends_through(object, uplink))
 			sum += value_of(&object->bandwidth, name);
 	return sum;
 }
@@ -30,12 +30,20 @@ static bool has_rates(const struct object *port)
 /* An uplink is shown with any of its senders. */
 static bool shows_uplink(const struct state *state, const struct object *uplink)
 {
-	if (!value_of(&uplink->knobs, "uplink"))
+	if (!bandwidth_is_uplink(uplink))
 		return false;
 	for_each_object(object, state)
-		if (object->chosen && bandwidth_same_group(object, uplink))
+		if (object->chosen && (object == uplink || bandwidth_sends_through(object, uplink)))
 			return true;
 	return false;
+}
+
+static const char *uplink_name(const struct state *state, const struct object *sender)
+{
+	for_each_object(uplink, state)
+		if (bandwidth_is_uplink(uplink) && bandwidth_sends_through(sender, uplink))
+			return uplink->name;
+	return NULL;
 }
 
 static void print_json(const struct state *state)
@@ -59,7 +67,7 @@ static void print_json(const struct state *state)
 	json_end();
 	json_array("ports");
 	for_each_object(port, state) {
-		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT ||
+		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT || bandwidth_is_host(port) ||
 		    !(bandwidth_is_sender(port) || has_rates(port)))
 			continue;
 		json_object(NULL);
@@ -67,6 +75,7 @@ static void print_json(const struct state *state)
 		json_number("min_rate", value_of(&port->knobs, "min_rate"));
 		json_number("max_rate", value_of(&port->knobs, "max_rate"));
 		json_values("bandwidth", &port->bandwidth);
+		json_string("uplink", uplink_name(state, port));
 		json_end();
 	}
 	json_end();
@@ -83,15 +92,16 @@ static void add_uplink(struct table *table, const struct state *state, const str
 	table_take(table, unit_rounded(UNIT_BITS_PER_SECOND, total(state, uplink, "rate")));
 }
 
-static void add_sender(struct table *table, const struct object *sender)
+static void add_sender(struct table *table, const struct state *state, const struct object *sender)
 {
-	table_add(table, sender->scope == VSNOOP_SCOPE_PORT ? sender->rate_domain : "(host)");
+	table_add(table, bandwidth_is_host(sender) ? "(host)" : sender->rate_domain);
 	table_add(table, sender->target);
 	table_add_rate(table, value_of(&sender->bandwidth, "guarantee"));
 	table_add_rate(table, value_of(&sender->knobs, "max_rate"));
 	table_add_rate(table, value_of(&sender->bandwidth, "allocation"));
 	table_take(table, unit_rounded(UNIT_BITS_PER_SECOND, value_of(&sender->bandwidth, "rate")));
 	table_take(table, format("%llu", value_of(&sender->bandwidth, "dropped_packets")));
+	table_add(table, uplink_name(state, sender));
 }
 
 static void print_tables(const struct state *state)
@@ -100,7 +110,8 @@ static void print_tables(const struct state *state)
 		"UPLINK", "BRIDGE", "STATE", ">CAPACITY", ">GUARANTEED", ">SENT", NULL
 	};
 	static const char *const sender_headings[] = {
-		"GUEST", "PORT", ">GUARANTEE", ">MAXIMUM", ">ALLOCATION", ">SENT", ">DROPPED", NULL
+		"GUEST", "PORT", ">GUARANTEE", ">MAXIMUM", ">ALLOCATION", ">SENT", ">DROPPED",
+		"UPLINK", NULL
 	};
 	struct table uplinks = { uplink_headings }, senders = { sender_headings };
 
@@ -108,7 +119,7 @@ static void print_tables(const struct state *state)
 		if (shows_uplink(state, object))
 			add_uplink(&uplinks, state, object);
 		if (object->chosen && bandwidth_is_sender(object))
-			add_sender(&senders, object);
+			add_sender(&senders, state, object);
 	}
 	if (uplinks.count)
 		table_print(&uplinks);
@@ -120,16 +131,20 @@ static void print_tables(const struct state *state)
 	}
 }
 
-static void warn_of_missing_uplink(const struct object *port)
+static void warn_of_unused_rates(const struct object *port)
 {
 	if (port->domain && !port->rate_domain)
 		warn("the rates of %s have no effect behind its firewall; set them for guest:%s",
 		     port->target, port->domain);
-	else if (port->bridge)
+	else if (bandwidth_is_sender(port))
+		return;
+	else if (value_of(&port->knobs, "via"))
+		warn("the rates of %s have no effect until its via is an uplink", port->target);
+	else if (port->bridge && !object_is_ovs(port))
 		warn("the rates of %s have no effect until its bridge %s has an uplink",
 		     port->target, port->bridge);
 	else
-		warn("the rates of %s have no effect until a device on no bridge is an uplink",
+		warn("the rates of %s have no effect until its namespace has an uplink",
 		     port->target);
 }
 
@@ -138,10 +153,10 @@ static void warn_of_unused_knobs(const struct state *state)
 	for_each_object(port, state) {
 		if (!port->chosen || port->scope != VSNOOP_SCOPE_PORT)
 			continue;
-		if (has_rates(port) && !bandwidth_uplink_of(state, port))
-			warn_of_missing_uplink(port);
-		if (value_of(&port->knobs, "uplink"))
+		if (bandwidth_is_uplink(port))
 			continue;
+		if (has_rates(port))
+			warn_of_unused_rates(port);
 		if (value_of(&port->knobs, "capacity") || value_of(&port->knobs, "host_rate"))
 			warn("capacity and host_rate have no effect on %s, which lacks uplink=yes",
 			     port->target);

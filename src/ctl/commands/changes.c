@@ -11,6 +11,18 @@
 /* A nest with a name, a value, a scope, a namespace and an ifindex. */
 #define SETTING_ROOM 128
 
+/* Returns false if the setting names a device that @netns does not have. */
+bool setting_find_device(struct setting *setting, const struct state *state, __u32 netns)
+{
+	const struct object *device;
+
+	if (!*setting->device || !state->loaded[setting->knob->module])
+		return true;
+	device = state_find_name(state, netns, setting->device);
+	setting->number = device ? device->ifindex : 0;
+	return device;
+}
+
 /* Returns NULL, or why the module would refuse it. */
 char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting)
@@ -25,8 +37,8 @@ char *changes_add(struct changes *changes, const struct object *object,
 	if (!knob && !module_answers(setting->knob->module))
 		module_refused(setting->knob->module, -ENOENT, "change settings");
 	if (object->ifindex && !object->reported_by[setting->knob->module])
-		return format("%s has no %s, since %s.ko does not take it for a port",
-			      object->target, setting->knob->name, module->name);
+		fail(EXIT_NOT_FOUND, "%s has no %s, since %s.ko does not take it for a port",
+		     object->target, setting->knob->name, module->name);
 	if (!object->knobs.count)
 		return format("%s belongs to the host; run this in its initial network namespace",
 			      setting->knob->name);

@@ -15,6 +15,7 @@ struct changes {
 	size_t count;
 };
 
+bool setting_find_device(struct setting *setting, const struct state *state, __u32 netns);
 char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting);
 bool changes_try(const struct changes *changes, char **refusal);

@@ -23,6 +23,7 @@ struct job {
 struct subject {
 	enum section_kind kind;
 	const char *name;
+	__u32 netns;
 };
 
 static void begin(struct job *job)
@@ -72,8 +73,9 @@ static struct subject choose(struct job *job, const char *argument)
 		fail(EXIT_NOT_FOUND, "%s has no port that can be served; run 'vsnoopctl doctor'",
 		     target.name);
 	if (first->scope == VSNOOP_SCOPE_BRIDGE)
-		return (struct subject){ SECTION_BRIDGE, target.name };
-	return (struct subject){ target.is_guest ? SECTION_GUEST : SECTION_PORT, target.name };
+		return (struct subject){ SECTION_BRIDGE, target.name, target.netns };
+	return (struct subject){ target.is_guest ? SECTION_GUEST : SECTION_PORT, target.name,
+				 target.netns };
 }
 
 static void assign(struct job *job, struct subject subject, const char *knob, const char *value)
@@ -81,6 +83,8 @@ static void assign(struct job *job, struct subject subject, const char *knob, co
 	struct setting setting;
 
 	fail_on(EXIT_USAGE, setting_parse(&setting, section_scope(subject.kind), knob, value));
+	if (!setting_find_device(&setting, &job->state, subject.netns))
+		fail(EXIT_NOT_FOUND, "%s: there is no port or Ethernet device '%s'", knob, value);
 	for_each_object(object, &job->state)
 		if (subject.kind == SECTION_GUEST ?
 		    same(domain_for_knob(object, setting.knob), subject.name) : object->chosen)

@@ -18,17 +18,6 @@ static noreturn void not_found(const struct state *state, const char *what, cons
 	fail(EXIT_NOT_FOUND, "there is no %s '%s'; 'vsnoopctl status' lists them", what, name);
 }
 
-/* An internal port of Open vSwitch on a Linux bridge is reported twice, and counts as a port. */
-static struct object *find_device(const struct state *state, __u32 netns, const char *name)
-{
-	struct object *found = NULL;
-
-	for_each_object(object, state)
-		if (object->netns == netns && same(object->name, name))
-			found = object;
-	return found;
-}
-
 static noreturn void explain_link(const struct state *state, const struct link *link)
 {
 	const struct link *master = link_by_index(&state->links, link->master);
@@ -51,7 +40,7 @@ static struct target parse_qualified(struct state *state, const char *argument)
 		fail(EXIT_NOT_FOUND, "there is no network namespace '%s'; %s", netns,
 		     "give a name in /run/netns, or an inode number");
 	free(netns);
-	if (find_device(state, target.netns, target.name))
+	if (state_find_name(state, target.netns, target.name))
 		return target;
 	if (target.netns && !state_host(state)->knobs.count)
 		fail(EXIT_NOT_FOUND, "%s can be reached only from the initial network namespace",
@@ -72,7 +61,8 @@ static __u32 only_netns_with(const struct state *state, const char *name)
 	for_each_object(object, state) {
 		char *start = choices;
 
-		if (!same(object->name, name) || object != find_device(state, object->netns, name))
+		if (!same(object->name, name) ||
+		    object != state_find_name(state, object->netns, name))
 			continue;
 		netns = object->netns;
 		if (++count > MAX_CHOICES_SHOWN)
@@ -99,7 +89,7 @@ static struct target resolve(struct state *state, const char *argument)
 			not_found(state, "running guest", argument);
 		return (struct target){ argument, .is_guest = true };
 	}
-	if (link && !find_device(state, 0, argument))
+	if (link && !state_find_name(state, 0, argument))
 		explain_link(state, link);
 	if (link || domain_exists(&state->domains, argument))
 		return (struct target){ argument, .is_guest = !link };
@@ -114,7 +104,7 @@ struct target target_choose(struct state *state, const char *argument)
 	struct target target = resolve(state, argument);
 
 	if (!target.is_guest) {
-		find_device(state, target.netns, target.name)->chosen = true;
+		state_find_name(state, target.netns, target.name)->chosen = true;
 		return target;
 	}
 	for_each_object(object, state)

@@ -101,7 +101,8 @@ static void update(struct view *view, const struct target *targets)
 		struct row row = { port };
 
 		if (!(port->guest || port->holding || bandwidth_is_sender(port)) ||
-		    port->scope != VSNOOP_SCOPE_PORT || !is_wanted(targets, port))
+		    port->scope != VSNOOP_SCOPE_PORT || bandwidth_is_host(port) ||
+		    !is_wanted(targets, port))
 			continue;
 		view->shaped |= bandwidth_is_sender(port);
 		row.traffic = traffic_of(port, old.taken_ms ? earlier : port);

@@ -34,6 +34,7 @@ static const struct knob knobs[] = {
 	RATE_KNOB("host_rate", "auto"),
 	RATE_KNOB("min_rate", "none"),
 	RATE_KNOB("max_rate", "none"),
+	{ "via", VSNOOP_SCOPE_PORT, KNOB_DEVICE, .module = MODULE_MBFQ, .zero = "auto" },
 	{ "xway_group", VSNOOP_SCOPE_PORT, KNOB_NUMBER, UNIT_COUNT, 0, UINT_MAX, MODULE_XWAY,
 	  "none", .guest_only = true },
 };
@@ -126,6 +127,12 @@ static const char *parse_value(struct setting *setting, const char *text)
 		else if (parse_switch(text, &on))
 			setting->word = on ? "on" : "off";
 		return setting->word ? NULL : "is not auto, on or off";
+	case KNOB_DEVICE:
+		if (strlen(text) >= sizeof(setting->device) || strpbrk(text, "/:, \t"))
+			return "is neither auto nor the name of one interface";
+		if (strcasecmp(text, setting->knob->zero))
+			memcpy(setting->device, text, strlen(text));
+		return NULL;
 	default:
 		if (setting->knob->zero && !strcasecmp(text, setting->knob->zero))
 			return NULL;
@@ -178,6 +185,10 @@ char *setting_text(const struct setting *setting)
 {
 	if (setting->word)
 		return copy(setting->word);
+	if (*setting->device)
+		return copy(setting->device);
+	if (setting->knob->kind == KNOB_DEVICE && setting->number)
+		return format("ifindex %llu", setting->number);
 	if (setting->knob->kind == KNOB_SWITCH)
 		return copy(setting->number ? "yes" : "no");
 	if (setting->knob->zero && !setting->number)
@@ -189,6 +200,8 @@ void setting_json(const char *key, const struct setting *setting)
 {
 	if (setting->word)
 		json_string(key, setting->word);
+	else if (*setting->device && !setting->number)
+		json_string(key, setting->device);
 	else if (setting->knob && setting->knob->kind == KNOB_SWITCH)
 		json_bool(key, setting->number);
 	else

@@ -3,6 +3,8 @@
 #ifndef CTL_KNOBS_H
 #define CTL_KNOBS_H
 
+#include <net/if.h>
+
 #include "config/units.h"
 #include "kernel/modules.h"
 #include "uapi/vsnoop.h"
@@ -11,6 +13,7 @@ enum knob_kind {
 	KNOB_NUMBER,
 	KNOB_SWITCH,
 	KNOB_MODE,
+	KNOB_DEVICE,	/* people write a name, and the module takes its ifindex */
 };
 
 /* The range lets a file be checked without the module, which has the last word. */
@@ -29,11 +32,15 @@ struct knob {
 
 #define INHERIT "inherit"
 
-/* @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. */
+/*
+ * @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. @device is a KNOB_DEVICE's
+ * value as it was written, which setting_find_device() turns into @number.
+ */
 struct setting {
 	const struct knob *knob;
 	__u64 number;
 	const char *word;
+	char device[IFNAMSIZ];
 };
 
 /* A drain is a state rather than a setting, so only `drain` and `resume` reach it. */

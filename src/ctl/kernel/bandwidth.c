@@ -6,34 +6,33 @@ bool bandwidth_is_sender(const struct object *object)
 	return value_find(&object->bandwidth, "allocation");
 }
 
-static const char *group_of(const struct object *object)
+bool bandwidth_is_uplink(const struct object *object)
 {
-	return object->scope == VSNOOP_SCOPE_BRIDGE ? object->name : object->shaping_group;
+	return value_of(&object->knobs, "uplink");
 }
 
-/* Would both use the same uplink? What is on no bridge forms one group in each namespace. */
-bool bandwidth_same_group(const struct object *a, const struct object *b)
+/* The host's figures are on the uplink's Linux bridge, or else on the uplink itself. */
+bool bandwidth_is_host(const struct object *object)
 {
-	return a->scope != VSNOOP_SCOPE_HOST && b->scope != VSNOOP_SCOPE_HOST &&
-	       a->netns == b->netns && same(group_of(a), group_of(b));
+	return bandwidth_is_sender(object) &&
+	       (object->scope != VSNOOP_SCOPE_PORT || bandwidth_is_uplink(object));
 }
 
-/* The result may be NULL. */
-const struct object *bandwidth_uplink_of(const struct state *state, const struct object *object)
+bool bandwidth_sends_through(const struct object *object, const struct object *uplink)
 {
-	for_each_object(port, state)
-		if (value_of(&port->knobs, "uplink") && bandwidth_same_group(port, object))
-			return port;
-	return NULL;
+	if (!bandwidth_is_sender(object) || object->netns != uplink->netns)
+		return false;
+	/* An older module does not name the uplink, which is then on the sender's bridge. */
+	return object->uplink ? object->uplink == uplink->ifindex :
+				same(object->bridge ?: object->name, uplink->bridge);
 }
 
-/* The figures of the host's own traffic through an uplink. */
 const struct values *bandwidth_of_host(const struct state *state, const struct object *uplink)
 {
 	static const struct values none;
 
 	for_each_object(object, state)
-		if (object->scope != VSNOOP_SCOPE_PORT && bandwidth_same_group(object, uplink))
+		if (bandwidth_is_host(object) && bandwidth_sends_through(object, uplink))
 			return &object->bandwidth;
 	return &none;
 }

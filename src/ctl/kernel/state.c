@@ -30,8 +30,6 @@ static struct object *object_for(struct state *state, const struct nlmsghdr *rep
 		object->netns_name = netns_name(&state->namespaces, netns);
 		object->target = netns_qualify(object->netns_name, object->name);
 		object->bridge = bridge_name_read(attributes[VSNOOP_A_BRIDGE]);
-		/* Older modules know only Linux bridges, and do not name the attachment. */
-		object->attachment = copy(nl_string(attributes[VSNOOP_A_ATTACHMENT]) ?: "bridge");
 	}
 	values_read(&object->knobs, reply, VSNOOP_A_KNOB);
 	return object;
@@ -45,6 +43,8 @@ static void on_vsnoop(const struct nlmsghdr *reply, void *state)
 	if (!object)
 		return;
 	object->reported_by[MODULE_VSNOOP] = true;
+	/* Older modules know only Linux bridges, and do not name the attachment. */
+	object->attachment = copy(nl_string(attributes[VSNOOP_A_ATTACHMENT]) ?: "bridge");
 	object->doubt = copy(nl_string(attributes[VSNOOP_A_DOUBT]));
 	object->backend = copy(nl_string(attributes[VSNOOP_A_BACKEND]));
 	object->guest = attributes[VSNOOP_A_GUEST];
@@ -64,7 +64,7 @@ static void on_mbfq(const struct nlmsghdr *reply, void *state)
 	if (!object)
 		return;
 	object->reported_by[MODULE_MBFQ] = true;
-	object->shaping_group = bridge_name_read(attributes[VSNOOP_A_BRIDGE]);
+	object->uplink = nl_number(attributes[VSNOOP_A_UPLINK]);
 	values_read(&object->bandwidth, reply, VSNOOP_A_GAUGE);
 	values_read(&object->bandwidth, reply, VSNOOP_A_COUNTER);
 }
@@ -122,7 +122,9 @@ void state_load_any(struct state *state, enum reach reach)
 	for_each_object(object, state) {
 		if (object->netns)
 			continue;
-		object->domain = domain_of(&state->domains, object->name);
+		/* mbfq.ko also lists interfaces that can be neither served nor drained. */
+		if (object->reported_by[MODULE_VSNOOP] || !state->loaded[MODULE_VSNOOP])
+			object->domain = domain_of(&state->domains, object->name);
 		object->rate_domain = rate_domain_of(&state->domains, object->name);
 	}
 	state->all_guests = serves_all_guests(state);
@@ -145,7 +147,6 @@ void state_free(struct state *state)
 		free(object->bridge);
 		free(object->attachment);
 		free(object->doubt);
-		free(object->shaping_group);
 		free(object->backend);
 		values_free(&object->knobs);
 		values_free(&object->gauges);
@@ -173,6 +174,17 @@ struct object *state_find(const struct state *state, enum vsnoop_scope scope, __
 struct object *state_find_same(const struct state *state, const struct object *object)
 {
 	return state_find(state, object->scope, object->netns, object->ifindex);
+}
+
+/* A device of Open vSwitch may be reported twice. It counts as a port if it is on a bridge. */
+struct object *state_find_name(const struct state *state, __u32 netns, const char *name)
+{
+	struct object *found = NULL;
+
+	for_each_object(object, state)
+		if (object->netns == netns && same(object->name, name) && (!found || object->bridge))
+			found = object;
+	return found;
 }
 
 const struct object *state_host(const struct state *state)

@@ -29,7 +29,7 @@
  * @gauges: of vsnoop.ko
  * @counters: of vsnoop.ko
  * @bandwidth: the gauges and counters of mbfq.ko
- * @shaping_group: the bridge within which mbfq.ko shares an uplink; NULL for none
+ * @uplink: the ifindex of the uplink that those figures are for, or 0
  * @domain: the guest whose port it is, or NULL
  * @rate_domain: the guest whose rates belong on this port, or NULL
  * @chosen: the command acts on it
@@ -55,7 +55,7 @@ struct object {
 	struct values gauges;
 	struct values counters;
 	struct values bandwidth;
-	char *shaping_group;
+	unsigned int uplink;
 	const char *domain;
 	const char *rate_domain;
 	bool chosen;
@@ -94,6 +94,7 @@ void state_free(struct state *state);
 struct object *state_find(const struct state *state, enum vsnoop_scope scope, __u32 netns,
 			  unsigned int ifindex);
 struct object *state_find_same(const struct state *state, const struct object *object);
+struct object *state_find_name(const struct state *state, __u32 netns, const char *name);
 const struct object *state_host(const struct state *state);
 
 /* object.c */

@@ -7,7 +7,7 @@ _vsnoopctl_offer() {
 	local line
 
 	while IFS= read -r line; do
-		[[ $line =~ ^[[:alnum:]_.=-]*$ ]] || printf -v line %q "$line"
+		[[ $line =~ ^[[:alnum:]_./=-]*$ ]] || printf -v line %q "$line"
 		if [[ $line && $line == "$cur"* ]]; then
 			COMPREPLY+=("$line")
 		fi
@@ -21,7 +21,7 @@ _vsnoopctl_words() {
 # Names that JSON has to escape are left out.
 _vsnoopctl_targets() {
 	_vsnoopctl_offer < <("$1" status --json 2> /dev/null |
-		grep -oE '"(name|guest)":"[^"\\]*"' | cut -d '"' -f 4)
+		grep -oE '"(target|guest)":"[^"\\]*"' | cut -d '"' -f 4)
 }
 
 _vsnoopctl() {
@@ -53,8 +53,9 @@ _vsnoopctl() {
 		prev=${cur%%=*} cur=${cur#*=}
 		case $prev in
 		mode) _vsnoopctl_words auto on off ;;
-		enable | forwarded | uplink) _vsnoopctl_words yes no ;;
+		all_guests | enable | forwarded | uplink) _vsnoopctl_words yes no ;;
 		observe | eager) _vsnoopctl_words yes no inherit ;;
+		via) _vsnoopctl_words auto ;;
 		buf_size) _vsnoopctl_words inherit ;;
 		esac
 	elif [[ $command =~ ^(set|bandwidth)$ ]]; then
@@ -62,8 +63,9 @@ _vsnoopctl() {
 			_vsnoopctl_targets "$1"
 		fi
 		[[ $command != set ]] || _vsnoopctl_words {enable,observe,eager,buf_size}= \
-			{mode,forwarded}= max_{flows,memory}= {drain,orphan,idle,give_up}_timeout=
-		_vsnoopctl_words {uplink,capacity,{host,min,max}_rate}=
+			{mode,forwarded,all_guests}= max_{flows,memory}= \
+			{drain,orphan,idle,give_up}_timeout=
+		_vsnoopctl_words {uplink,capacity,via,{host,min,max}_rate}=
 		[[ ${COMPREPLY[0]-} != *= ]] || compopt -o nospace 2> /dev/null
 	elif [[ ! $command =~ ^(apply|doctor|pvtcp|xway)$ ]]; then
 		[[ $prev != pairs ]] || _vsnoopctl_words allow deny
