@@ -62,5 +62,5 @@ for module in /modules/*.ko; do
 done
 ip link set lo up
 
-export LAB_PATH="$LAB_INSIDE/bin:$LAB_TOOLS:/usr/sbin:/usr/bin"
+export LAB_PATH="$LAB_INSIDE/bin:$LAB_TOOLS:$LAB_OVS/bin:/usr/sbin:/usr/bin"
 export HOME=/run/lab LANG=C.UTF-8

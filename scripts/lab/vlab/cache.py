@@ -2,6 +2,7 @@
 """Debian packages, unpacked into a cache because installing them would alter the machine."""
 
 import os
+import shlex
 import shutil
 from collections.abc import Callable
 from pathlib import Path
@@ -10,6 +11,7 @@ from .archive import MACHINE
 from .host import locked, run, say
 
 CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").resolve() / "vsnoop"
+OVS_PROGRAMS = "ovs-appctl ovs-dpctl ovs-ofctl ovs-vsctl ovs-vswitchd ovsdb-server ovsdb-tool"
 
 
 def entry(name: str, fill: Callable[[Path], None]) -> Path:
@@ -48,6 +50,26 @@ def diod() -> Path:
 def servers() -> Path:
     """Installing these would start them on the machine."""
     return entry("daemons", lambda tree: unpack(tree, "haproxy", "nginx", "openssh-server"))
+
+
+def openvswitch() -> Path:
+    """Has the programs in bin/, each with the libraries that it needs, and an empty database."""
+
+    def fill(tree: Path) -> None:
+        pattern = "libevent-2|libunbound|libxdp"
+        libraries = MACHINE.dependencies("openvswitch-switch", pattern, "--recurse")
+        unpack(tree / "root", "openvswitch-switch", "openvswitch-common", *libraries)
+        search = shlex.quote(str(tree / "root/usr/lib/x86_64-linux-gnu"))
+        (tree / "bin").mkdir()
+        for name in OVS_PROGRAMS.split():
+            program = next(f for f in tree.glob(f"root/usr/*/**/{name}") if os.access(f, os.X_OK))
+            start = f'LD_LIBRARY_PATH={search} exec {shlex.quote(str(program))} "$@"'
+            (tree / "bin" / name).write_text(f"#!/bin/sh\n{start}\n")
+            (tree / "bin" / name).chmod(0o755)
+        schema = tree / "root/usr/share/openvswitch/vswitch.ovsschema"
+        run(tree / "bin/ovsdb-tool", "create", tree / "empty.db", schema)
+
+    return entry("openvswitch", fill)
 
 
 def xen() -> Path:

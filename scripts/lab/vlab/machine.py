@@ -34,6 +34,7 @@ def settings(options: Namespace, linux: kernel.Kernel, out: Path, scratch: Path)
         "linux_arguments": qemu.LINUX_ARGUMENTS,
         "guest_initramfs": scratch / "guest.cpio",
         "xen": cache.xen() if options.hypervisor == "xen" else None,
+        "ovs": cache.openvswitch(),
         "diod": cache.diod() if options.hypervisor != "none" else None,
     }
     assignments = [f"LAB_{k.upper()}={'' if v is None else v}" for k, v in values.items()]
