@@ -65,8 +65,14 @@ def host(own):
 
 
 @pytest.fixture
-def bridge(own):
-    return own(Bridge())
+def attachment():
+    """See rig.attachment.over()."""
+    return "bridge"
+
+
+@pytest.fixture
+def bridge(own, attachment):
+    return own(Bridge(attachment=attachment))
 
 
 @pytest.fixture
@@ -75,8 +81,8 @@ def conn(bridge):
 
 
 @pytest.fixture
-def net(own):
-    return own(Network())
+def net(own, attachment):
+    return own(Network(attachment=attachment))
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 
 import ctypes
 import fcntl
+import itertools
 import os
 import socket
 import struct
@@ -14,6 +15,15 @@ from . import system
 CLONE_NEWNET = 0x40000000
 SIOCETHTOOL = 0x8946
 SET_OFFLOAD = {"rx": 0x15, "tx": 0x17, "tso": 0x1F, "gso": 0x24, "gro": 0x2C}
+
+indices = itertools.count(1000)
+
+
+def veth(name, peer, namespace=None):
+    """The kernel takes up to a second to notice the carrier of a pair with equal indices."""
+    place = f"netns {namespace.path}" if namespace is not None else ""
+    first, second = next(indices), next(indices)
+    return f"link add {name} index {first} type veth peer name {peer} index {second} {place}"
 
 
 def open_current():
@@ -67,6 +77,9 @@ class Namespace(ExitStack):
 
     def ip(self, *commands):
         return self.run("ip", "-batch", "-", stdin="\n".join(commands) + "\n")
+
+    def tc(self, *commands):
+        return self.run("tc", "-batch", "-", stdin="\n".join(commands) + "\n")
 
     def nft(self, rules):
         return self.run("nft", "-f", "-", stdin=rules + "\n")

@@ -1,11 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Real TCP: a client and guests, each a namespace, around a host's bridge.
+"""Real TCP: a client and guests, each a namespace, around a host's bridge or another attachment.
 
 client: eth0 --- veth --- uplink: br0 :tapN --- relay --- eth0: guest N
 192.0.2.2                    192.0.2.1                    192.0.2.1N
 """
 
-import itertools
 import json
 import os
 import select
@@ -15,17 +14,9 @@ import subprocess
 from contextlib import contextmanager
 
 from . import module, tap
-from .namespace import Namespace, end
+from .attachment import ATTACHMENTS, mac
+from .namespace import Namespace, end, veth
 from .system import PATIENCE
-
-indices = itertools.count(1000)
-
-
-def veth(name, peer, namespace=None):
-    """The kernel takes up to a second to notice the carrier of a pair with equal indices."""
-    place = f"netns {namespace.path}" if namespace is not None else ""
-    first, second = next(indices), next(indices)
-    return f"link add {name} index {first} type veth peer name {peer} index {second} {place}"
 
 
 def chain(family, hook, rules, kind="filter", priority=0, name="rules"):
@@ -89,7 +80,7 @@ class Station(Namespace):
 
     def configure(self, number, device="eth0", subnet="192.0.2"):
         self.address, self.address6 = f"{subnet}.{number}", f"2001:db8::{number}"
-        self.mac = f"02:00:00:00:00:{number:02}"
+        self.mac = mac(number)
         self.ip(
             f"link set {device} address {self.mac} up",
             f"addr add {self.address}/24 dev {device}",
@@ -115,7 +106,7 @@ class Guest(Station):
 
     def __init__(self, host, number, bridge="br0", kind="tap", napi=False):
         super().__init__()
-        self.host, self.port = host, f"{kind}{number}"
+        self.host, self.port, self.station = host, f"{kind}{number}", 10 + number
         if kind == "tap":
             self.nic = tap.Tap(self, "eth0", tap.ALL_OFFLOADS)
             self.plug(self.port, bridge, napi)
@@ -125,15 +116,18 @@ class Guest(Station):
                 host.set(f"vsnoop/port/{self.port}/mode", "on")
 
     def plug(self, port, bridge="br0", napi=False):
-        self.port, self.tap = port, tap.Tap(self.host, port, tap.ALL_OFFLOADS, napi)
-        self.host.ip(f"link set {port} master {bridge} up")
+        attachment, options = self.host.attachment, {"offloads": tap.ALL_OFFLOADS, "napi": napi}
+        self.port = port
+        self.tap = attachment.open_port(port, self.station, bridge=bridge, **options)
+        if self.host.serving and module.loaded():
+            attachment.serve(port)
         ends = [self.tap.file.fileno(), self.nic.file.fileno()]
         self.relay = self.start("relay", *map(str, ends), pass_fds=ends, stdout=subprocess.DEVNULL)
 
     def unplug(self):
         """The port goes, and with it all that waits in its ring."""
         end(self.relay)
-        self.tap.close()
+        self.host.attachment.remove(self.tap)
 
     def announce(self):
         """Broadcasts a frame, as a guest does after a migration."""
@@ -153,20 +147,25 @@ class Guest(Station):
         self.resume()
 
 
-class Network:
-    """br0 is enabled and eager, if the module is loaded."""
+class Host(Station):
+    def __init__(self, initial, attachment, serving):
+        super().__init__(initial)
+        self.attachment, self.serving = ATTACHMENTS[attachment](self), serving
 
-    def __init__(self, initial=False):
-        self.host, self.client, self.guests = Station(initial), Station(), []
-        self.host.ip(
-            "link add br0 up address 02:00:00:00:00:01 type bridge mcast_snooping 0",
-            veth("uplink", "eth0", self.client),
-            "link set uplink master br0 up",
-        )
+
+class Network:
+    """If the module is loaded it is eager, and serves the guests unless told otherwise."""
+
+    def __init__(self, initial=False, attachment="bridge", enable=True):
+        self.host, self.client, self.guests = Host(initial, attachment, enable), Station(), []
+        self.attachment = self.host.attachment
+        self.attachment.lay_uplink(self.client)
+        self.attachment.build()
         self.client.configure(2)
         if module.loaded():
-            self.set("conf/br0/eager", 1)
-            self.set("conf/br0/enable", 1)
+            self.set(f"{self.attachment.group}/eager", 1)
+            if enable:
+                self.attachment.enable()
 
     def set(self, knob, value):
         self.host.set(f"vsnoop/{knob}", value)

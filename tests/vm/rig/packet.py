@@ -137,6 +137,7 @@ def decode(frame, partial=False):
     size = (offset >> 4) * 4
     segment = Segment(frame[:12], addresses, tuple(ports), seq, ack, flags, window, tcp[size:])
     segment.ecn, segment.vlan, segment.frame = ecn, vlan, frame
+    segment.ttl = ip[8 if kind == IPV4 else 7]
     read_options(segment, tcp[TCP_HEADER.size : size])
     pseudo = segment.pseudo_header(len(tcp))
     right = total(pseudo) == check % 0xFFFF if partial else not total(pseudo + tcp)

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""A bridge between taps, on which a test plays both the sender and the guest.
+"""A bridge or another attachment between taps, on which a test plays both the sender and the guest.
 
 A write to a tap returns when the kernel has dealt with the frame, so what it caused can be read at
 once. Only the module's timers add packets later: resends and probes for the guest.
@@ -10,6 +10,8 @@ from collections import defaultdict
 from dataclasses import replace
 
 from . import module, packet, tap
+from .attachment import ATTACHMENTS, HOST_MAC
+from .attachment import mac as station_mac
 from .namespace import Namespace
 from .packet import ACK, CWR, ECE, FIN, RST, SYN, Segment, option
 from .system import wait_until
@@ -22,10 +24,14 @@ WRAP = 1 << 32
 class Port(tap.Tap):
     """Sorts what it reads by connection."""
 
-    def __init__(self, *arguments, **options):
+    def __init__(self, *arguments, settle=lambda: None, **options):
         super().__init__(*arguments, **options)
-        self.paused = False
+        self.paused, self.settle = False, settle
         self.inbox = defaultdict(list)
+
+    def write(self, *frame_and_header):
+        super().write(*frame_and_header)
+        self.settle()
 
     def take(self, vlan, ports):
         for frame, partial in () if self.paused or self.file.closed else self.read():
@@ -52,33 +58,43 @@ class Port(tap.Tap):
 
 
 class Bridge:
-    """br0, enabled, with the ports "uplink" and "tap0". It is eager unless told otherwise, so that
-    what a test sees does not depend on how soon it answers."""
+    """Joins the ports "uplink" and "tap0", and serves the second. It is eager unless told
+    otherwise, so that what a test sees does not depend on how soon it answers."""
 
-    def __init__(self, *set_up, enable=True, eager=True, **port_options):
+    def __init__(self, *set_up, attachment="bridge", enable=True, eager=True, **port_options):
         self.host = Namespace()
         self.host.set("ipv6/conf/default/disable_ipv6", 1)
-        self.uplink = Port(self.host, "uplink", **port_options)
-        self.guest = Port(self.host, "tap0", **port_options)
-        self.host.ip(
-            "link add br0 up address 02:00:00:00:00:01 type bridge mcast_snooping 0",
-            "link set uplink master br0 up",
-            "link set tap0 master br0 up",
-            *set_up,
-        )
+        self.attachment, self.serving = ATTACHMENTS[attachment](self.host), enable
+        self.uplink = Port(self.host, "uplink", settle=self.attachment.settle, **port_options)
+        self.attachment.build()
+        self.introduce(2, "uplink")
+        self.guest = self.add_port("tap0", **port_options)
+        if set_up:
+            self.host.ip(*set_up)
         self.connections = []
         if module.loaded():
             self.set("port/uplink/mode", "off")
-            self.set("conf/br0/eager", int(eager))
-            self.set("conf/br0/enable", int(enable))
+            self.set(f"{self.attachment.group}/eager", int(eager))
+            if enable:
+                self.attachment.enable()
 
     def set(self, knob, value):
         self.host.set(f"vsnoop/{knob}", value)
 
-    def add_port(self, name):
-        port = Port(self.host, name)
-        self.host.ip(f"link set {name} master br0 up")
+    def add_port(self, name, station=11, **options):
+        """Only a switch learns by itself which station is behind a port."""
+        attachment = self.attachment
+        port = attachment.open_port(name, station, Port, settle=attachment.settle, **options)
+        self.introduce(station, name)
+        if self.serving and module.loaded():
+            attachment.serve(name)
         return port
+
+    def introduce(self, station, port):
+        """Scripted ends do not answer a router that asks for their MAC."""
+        if self.attachment.routes:
+            where = f"{station} lladdr {station_mac(station)} dev {port}"
+            self.host.ip(f"neigh replace 192.0.2.{where}", f"neigh replace 2001:db8::{where}")
 
     def connect(self, **options):
         """Returns an established connection."""
@@ -102,13 +118,17 @@ class Connection:
 
     def __init__(
         self, bridge, *, ipv6=False, ts=True, sack=True, scale=7, ecn=False, window=64000,
-        port=None, guest=None, mac=GUEST_MAC, vlan=0, guest_vlan=0, start=WRAP - 1500,
+        port=None, guest=None, station=11, mac=None, vlan=0, guest_vlan=0, start=WRAP - 1500,
     ):  # fmt: skip
         self.uplink, self.guest = bridge.uplink, guest or bridge.guest
         self.ports = (port or 40000 + len(bridge.connections), 80)
-        addresses = ("2001:db8::2", "2001:db8::11") if ipv6 else ("192.0.2.2", "192.0.2.11")
-        self.addresses = [packet.address_bytes(address) for address in addresses]
-        self.macs = [packet.mac_bytes(mac), packet.mac_bytes(SENDER_MAC)]
+        prefix = "2001:db8::" if ipv6 else "192.0.2."
+        self.addresses = [packet.address_bytes(f"{prefix}{end}") for end in (2, station)]
+        self.macs = [packet.mac_bytes(mac or station_mac(station)), packet.mac_bytes(SENDER_MAC)]
+        self.gateways = []  # the MACs to which the sender and the guest send, if not each other's
+        if bridge.attachment.routes:
+            gateways = HOST_MAC, bridge.attachment.gateway_mac(station)
+            self.gateways = [packet.mac_bytes(gateway) for gateway in gateways]
         self.has_ts, self.sack, self.scale, self.ecn = ts, sack, scale, ecn
         self.vlan, self.guest_vlan = vlan, guest_vlan
         self.start, self.guest_start = start, (start + 123456789) % WRAP
@@ -124,7 +144,7 @@ class Connection:
         self.sender_clock = (self.sender_clock + 1) % WRAP
         ack = self.guest_sent if ack is None else ack
         segment = Segment(
-            b"".join(self.macs), b"".join(self.addresses), self.ports,
+            (self.gateways or self.macs)[0] + self.macs[1], b"".join(self.addresses), self.ports,
             (self.start + seq) % WRAP, (self.guest_start + ack) % WRAP, ACK, 500,
             STREAM[seq : seq + length].ljust(length),
             (self.sender_clock, self.guest_clock) if self.has_ts else (),
@@ -136,7 +156,8 @@ class Connection:
         self.guest_clock = (self.guest_clock + 1) % WRAP
         seq = self.guest_sent if seq is None else seq
         segment = Segment(
-            b"".join(self.macs[::-1]), b"".join(self.addresses[::-1]), self.ports[::-1],
+            (self.gateways or self.macs)[1] + self.macs[0],
+            b"".join(self.addresses[::-1]), self.ports[::-1],
             (self.guest_start + seq) % WRAP, (self.start + ack) % WRAP, ACK,
             self.window >> (self.scale or 0), b"",
             (self.guest_clock, self.sender_clock) if self.has_ts else (),

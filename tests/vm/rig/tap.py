@@ -14,10 +14,12 @@ NEEDS_CHECKSUM = 1
 
 
 class Tap:
-    def __init__(self, namespace, name, offloads=NO_OFFLOAD, napi=False):
+    """PATH is that of a macvtap, which exists already."""
+
+    def __init__(self, namespace, name, offloads=NO_OFFLOAD, napi=False, path="/dev/net/tun"):
         self.name = name
         with namespace.entered():
-            self.file = os.fdopen(os.open("/dev/net/tun", os.O_RDWR | os.O_NONBLOCK), "r+b", 0)
+            self.file = os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", 0)
         namespace.enter_context(self.file)
         flags = IFF_TAP | IFF_NO_PI | IFF_VNET_HDR | (IFF_NAPI if napi else 0)
         fcntl.ioctl(self.file, TUNSETIFF, struct.pack("16sH22x", name.encode(), flags))
