@@ -154,7 +154,8 @@ class Kernel:
         if device.scope not in (PORT, None):
             return pack(fields)
         fields |= {SCOPE: PORT, BRIDGE_NAME: device.master.name if device.master else "-"}
-        uplinks = [d.ifindex for d in self.devices if d.rates["uplink"] and d.master is device.master]
+        siblings = (each for each in self.devices if each.master is device.master)
+        uplinks = [each.ifindex for each in siblings if each.rates["uplink"]]
         uplink = device.ifindex if device.rates["uplink"] else device.rates["via"]
         uplink = uplink or min(uplinks, default=0)
         figures = {"capacity": device.rates["capacity"]} if device.rates["uplink"] else {}

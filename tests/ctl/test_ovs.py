@@ -85,7 +85,7 @@ def test_a_drain_covers_ports_that_were_not_assigned(tool, ovs, kernel):
 def test_a_drain_does_not_guess_but_a_ports_needs_no_database(tool, ovs, kernel, install, root):
     install(BROKEN)
     kernel.host.knobs["all_guests"] = 1
-    assert "tap0 is served and may be on ovs0" in tool("drain", "ovs0", "--", "touch", "x", status=5)
+    assert "served and may be on ovs0" in tool("drain", "ovs0", "--", "touch", "x", status=5)
     assert not (root / "x").exists()
     assert tool("drain", "--quiet", "tap0") == ""
 

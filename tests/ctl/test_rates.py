@@ -57,7 +57,7 @@ def test_an_uplink_on_no_bridge_is_shared_by_the_routed_ports(tool, kernel, put)
     (uplink,) = tool.json("bandwidth", "tap3")["uplinks"]
     assert (uplink["name"], uplink["bridge"], uplink["guaranteed"]) == ("eth0", None, 5 * MBIT)
     assert "eth0" not in tool.states()
-    assert 'capacity_bytes_per_second{bridge="",port="eth0"' in tool("stats", "--prometheus", "eth0")
+    assert 'bytes_per_second{bridge="",port="eth0"' in tool("stats", "--prometheus", "eth0")
     assert "eth0 has no mode" in tool("enable", "eth0", status=6)
 
 

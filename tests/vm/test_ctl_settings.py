@@ -29,7 +29,7 @@ def test_observe_enable_and_disable(ctl, bridge):
     assert watched.send(0, 1000) == []
     assert ctl.json("enable", "br0")["changes"] == [
         {"scope": "bridge", "name": "br0", "guest": None, "knob": "observe"}
-        | {"value": False, "old": True}
+        | {"value": False, "old": True, "netns": None}
     ]
     conn = bridge.connect()
     assert numbers(conn.send(0, 1000)) == [1000]
@@ -75,7 +75,7 @@ def test_only_root_of_the_host_may_change_knobs_or_see_flows(ctl):
 def test_every_knob_of_the_module_can_be_set(own, ctl):
     host = own(Ctl(own(Namespace(initial=True))))
     knobs = set(host.json("status")["host"]["knobs"]) - {"drain"}
-    values = {knob: 1 << 20 if knob == "max_memory" else 77 for knob in knobs}
+    values = dict.fromkeys(knobs, 77) | {"max_memory": 1 << 20, "all_guests": 1}
     host("set", *(f"{knob}={value}" for knob, value in values.items()))
     assert {knob: int(host.knob(knob)) for knob in knobs} == values
     assert "the most is" in host("set", "max_memory=9T", status=2)
@@ -106,7 +106,7 @@ def test_a_guests_own_knobs_are_saved_applied_and_given_back(ctl, bridge):
     assert own["in_force"] == {"buf_size": 1 << 20, "observe": False, "eager": True}
     assert other["in_force"] == {"buf_size": 2 << 20, "observe": False, "eager": False}
     assert (own["knobs"]["eager"], other["knobs"]["eager"]) == (True, "inherit")
-    assert " observe=no,buf_size=1MiB,eager=yes,forwarded=yes\n" in ctl("status", "db")
+    assert " observe=no,buf_size=1MiB,eager=yes,forwarded=yes " in ctl("status", "db")
     assert "the most is 256MiB" in ctl("set", "tap1", "buf_size=1G", status=2)
 
 

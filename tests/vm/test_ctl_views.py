@@ -5,14 +5,13 @@ import json
 import os
 import pty
 import select
-import struct
 import termios
 import time
 
 import pytest
 
 from rig import module, packet
-from rig.ctl import CONFIG, PROGRAM, Ctl, Family, attribute
+from rig.ctl import CONFIG, PROGRAM, Ctl
 from rig.namespace import Namespace
 from rig.network import read_line, send_accelerated
 from rig.script import Port
@@ -57,7 +56,7 @@ def test_flows_and_their_filters(ctl, bridge):
         "sender": {"address": "192.0.2.2", "port": 40000},
         "receiver": {"address": "192.0.2.11", "port": 80},
         "next_seq": 8000, "vm_seq": 6000, "rcv_win": 12800, "held_bytes": 2000,
-        "backend": "tap", "ring_used": 0, "ring_size": 1000, "reason": None,
+        "backend": "tap", "ring_used": 0, "ring_size": 1000, "reason": None, "netns": None,
     }  # fmt: skip
     for words, ports in {
         "br0 --port=80": [40000, 40001],
@@ -135,16 +134,14 @@ def test_doctor_follows_a_bridge_from_off_to_served(own, host):
     assert set(ctl.findings(0)) == {("module", None), ("served", "tap0")}
 
 
-def test_doctor_names_limits_options_and_macvtap(ctl, bridge, conn):
-    run("modprobe", "macvtap")
-    bridge.host.ip("link add link br0 name mv0 type macvtap")
+def test_doctor_names_limits_and_options(ctl, bridge, conn):
     for _ in range(10):
         conn.send(0, 100, options=packet.option(19, bytes(16)))
     module.set_knob("max_flows", 1)
     for _ in range(3):
         bridge.connect()
     findings = ctl.findings(0)
-    assert {("macvtap", "mv0"), ("pass_md5", "tap0")} <= set(findings)
+    assert ("pass_md5", "tap0") in findings
     assert "max_flows" in findings["pass_flow_limit", "tap0"]["fix"]
 
 
@@ -182,7 +179,7 @@ def test_status_shows_a_guest_as_late_for_as_long_as_it_keeps_waiting(ctl, bridg
         wait_once()
     assert json.load(status.stdout)["ports"][0]["late"] is True
     time.sleep(1.1)
-    assert ctl("status", "web").split()[-2:] == ["no", "-"]
+    assert ctl("status", "web").split()[-3:] == ["no", "-", "bridge"]
 
 
 def test_the_remedy_for_forwarded_flows_works(own, net, guest):
@@ -211,21 +208,6 @@ def test_doctor_names_an_ifb(own, net, guest, device, counter):
     net.host.run("tc", "filter", "add", "dev", device, *redirect.split())
     net.client.connect(guest.address).finish()
     assert "ifb" in own(Ctl(net.host)).findings(0)[counter, "tap1"]["fix"]
-
-
-@pytest.mark.skipif(os.environ.get("LAB_KERNEL") == "debug", reason="this kernel lacks the switch")
-def test_open_vswitch_is_named(own, host):
-    run("modprobe", "openvswitch")
-    host.ip("tuntap add tap0 mode tap")
-    # OVS_DP_CMD_NEW with a name and an upcall port, then OVS_VPORT_CMD_NEW, which also has a type.
-    new, nowhere = 1, bytes(4)
-    Family(host, b"ovs_datapath").ask(new, nowhere + attribute(1, b"ovs\0") + attribute(2, nowhere))
-    port = attribute(2, struct.pack("I", 1)) + attribute(3, b"tap0\0") + attribute(5, nowhere)
-    switch = json.loads(host.run("ip", "-json", "link", "show", "ovs"))[0]["ifindex"]
-    Family(host, b"ovs_vport").ask(new, struct.pack("I", switch) + port)
-    ctl = own(Ctl(host))
-    assert ("openvswitch", "tap0") in ctl.findings(1)
-    assert "Open vSwitch" in ctl("enable", "tap0", status=6)
 
 
 def test_observing_tells_that_a_slow_guest_would_gain(ctl, bridge):

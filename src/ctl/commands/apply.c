@@ -214,7 +214,7 @@ static const char *name_in_other_case(const struct state *state, const struct se
 
 /* A name may be of something that comes later, so these are not errors. */
 static void warn_if_unmatched(const struct config *config, const struct state *state,
-			  const struct section *section)
+			      const struct section *section)
 {
 	const struct link *link = link_by_name(&state->links, section->name);
 	const char *similar = name_in_other_case(state, section);
@@ -231,7 +231,7 @@ static void warn_if_unmatched(const struct config *config, const struct state *s
 		return;
 	}
 	if (section->kind == SECTION_BRIDGE && link && !link_is_switch(link))
-		doubt = "is not a Linux bridge or one of Open vSwitch, so its section has no effect";
+		doubt = "is not a Linux bridge or an OVS bridge, so its section has no effect";
 	else if (section->kind == SECTION_BRIDGE && !link && section_is_exact(section))
 		doubt = "does not exist yet";
 	else if (section->kind == SECTION_PORT && link && same(link->kind, "bridge"))

@@ -41,8 +41,7 @@ void assign_ovs_ports(struct state *state)
 		return;
 	error = ovs_ports_load(&ports);
 	if (error && needed)
-		warn("some guests' Open vSwitch bridges are unknown, so their settings do not apply: %s",
-		     error);
+		warn("cannot learn which Open vSwitch bridge some guests are on: %s", error);
 	for_each_object(port, state)
 		if (is_own_ovs_port(port))
 			assign(state, port, ovs_bridge_of(&ports, port->name));

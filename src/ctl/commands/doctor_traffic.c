@@ -64,7 +64,8 @@ static void check_drain(const struct object *object, const char *label)
 	scoped_char *resume = command_for("resume", object->target ?: "--host");
 
 	if (value_of(&object->knobs, "drain"))
-		finding(object->scope == VSNOOP_SCOPE_PORT ? WARNING : PROBLEM, "drained", object->target, resume,
+		finding(object->scope == VSNOOP_SCOPE_PORT ? WARNING : PROBLEM, "drained",
+			object->target, resume,
 			"%s is drained, so nothing is acknowledged early.", label);
 }
 

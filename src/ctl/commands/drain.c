@@ -176,7 +176,8 @@ static void check_ovs_bridges(struct state *state)
 	bool assigned = false;
 
 	for_each_object(bridge, state) {
-		if (!bridge->chosen || bridge->scope != VSNOOP_SCOPE_BRIDGE || !object_is_ovs(bridge))
+		if (!bridge->chosen || bridge->scope != VSNOOP_SCOPE_BRIDGE ||
+		    !object_is_ovs(bridge))
 			continue;
 		if (!assigned)
 			assign_ovs_ports(state);

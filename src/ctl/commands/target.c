@@ -73,8 +73,8 @@ static __u32 only_netns_with(const struct state *state, const char *name)
 	if (!count)
 		not_found(state, "bridge, port or running guest", name);
 	if (count > 1)
-		fail(EXIT_USAGE, "'%s' is in %zu network namespaces; write one of %s%s", name, count,
-		     choices, count > MAX_CHOICES_SHOWN ? ", ..." : "");
+		fail(EXIT_USAGE, "'%s' is in %zu network namespaces; write one of %s%s", name,
+		     count, choices, count > MAX_CHOICES_SHOWN ? ", ..." : "");
 	return netns;
 }
 
@@ -133,7 +133,8 @@ void targets_choose_with_ports(struct state *state, char **arguments)
 {
 	targets_choose(state, arguments);
 	for_each_object(object, state)
-		object->chosen |= !*arguments || (object->bridge && parent_of(state, object)->chosen);
+		object->chosen |= !*arguments ||
+				  (object->bridge && parent_of(state, object)->chosen);
 }
 
 /* Also chooses the ports that carry the rates of the chosen guests' ports in their place. */

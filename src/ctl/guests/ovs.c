@@ -59,13 +59,14 @@ static char *list_interfaces(struct ovs_ports *ports, char *bridge_lines)
 
 char *ovs_ports_load(struct ovs_ports *ports)
 {
+	char *const list_bridges[] = { OVS_VSCTL, "list-br", NULL };
 	scoped_char *previous = NULL;
 	char *error = NULL;
 
 	/* A bridge that is deleted between the two calls fails the second, and changes the list. */
 	for (;;) {
 		scoped_char *bridges = NULL;
-		char *failure = capture((char *[]){ OVS_VSCTL, "list-br", NULL }, TIMEOUT_S, &bridges);
+		char *failure = capture(list_bridges, TIMEOUT_S, &bridges);
 
 		if (!failure && same(bridges, previous))
 			return error;

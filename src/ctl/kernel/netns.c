@@ -66,7 +66,9 @@ bool netns_parse(struct netns_names *names, const char *text, __u32 *netns)
 /* Returns NETNS/NAME, to be freed. Either may be NULL. */
 char *netns_qualify(const char *netns_name, const char *name)
 {
-	return netns_name && name ? format("%s%c%s", netns_name, NETNS_SEPARATOR, name) : copy(name);
+	if (!netns_name || !name)
+		return copy(name);
+	return format("%s%c%s", netns_name, NETNS_SEPARATOR, name);
 }
 
 void netns_names_free(struct netns_names *names)

@@ -182,7 +182,8 @@ struct object *state_find_name(const struct state *state, __u32 netns, const cha
 	struct object *found = NULL;
 
 	for_each_object(object, state)
-		if (object->netns == netns && same(object->name, name) && (!found || object->bridge))
+		if (object->netns == netns && same(object->name, name) &&
+		    (!found || object->bridge))
 			found = object;
 	return found;
 }
