@@ -6,7 +6,7 @@
 #ifndef VSNOOP_COUNTERS_H
 #define VSNOOP_COUNTERS_H
 
-#define VS_COUNTERS(X) \
+#define VS_EVENT_COUNTERS(X) \
 X(DATA_BYTES, data_bytes, "TCP payload that arrived for guests on tracked flows") \
 X(EARLY_BYTES, early_bytes, "Bytes acknowledged before the guest did") \
 X(EARLY_ACKS, early_acks, "ACKs sent to senders in a guest's name") \
@@ -45,7 +45,10 @@ X(ABORTED_BYTES, aborted_bytes, "Acknowledged bytes left unread after the sender
 X(ACK_DELAY_SAMPLES, ack_delay_samples, "Times that a guest's ACK delay was measured") \
 X(ACK_DELAY_US, ack_delay_us, "Sum of the measured ACK delays, in microseconds") \
 X(SLOW_ACK_SAMPLES, slow_ack_samples, "Measured ACK delays of 5 ms or more") \
-X(SLOW_ACK_US, slow_ack_us, "Sum of the ACK delays of 5 ms or more, in microseconds") \
+X(SLOW_ACK_US, slow_ack_us, "Sum of the ACK delays of 5 ms or more, in microseconds")
+
+/* The reasons for which a packet passes untouched. Each is also traced. */
+#define VS_REASON_COUNTERS(X) \
 X(PASS_MD5, pass_md5, "Packets passed: TCP-MD5 signature") \
 X(PASS_TCP_AO, pass_tcp_ao, "Packets passed: TCP-AO") \
 X(PASS_MPTCP, pass_mptcp, "Packets passed: Multipath TCP") \
@@ -72,6 +75,7 @@ X(PASS_MEMORY_LIMIT, pass_memory_limit, "Packets passed: the guest's share of ma
 X(PASS_FLOW_LIMIT, pass_flow_limit, "Packets passed: the guest's share of max_flows is used") \
 X(ALLOC_FAILURES, alloc_failures, "Allocations that failed; nothing is lost by them")
 
+#define VS_COUNTERS(X) VS_EVENT_COUNTERS(X) VS_REASON_COUNTERS(X)
 #define VS_COUNTER_ID(id, name, meaning) VS_##id,
 
 enum vs_counter {

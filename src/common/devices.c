@@ -176,7 +176,7 @@ static bool is_followed(unsigned long event)
 {
 	return event == NETDEV_REGISTER || event == NETDEV_UNREGISTER || event == NETDEV_UP ||
 	       event == NETDEV_DOWN || event == NETDEV_CHANGE || event == NETDEV_CHANGENAME ||
-	       event == NETDEV_CHANGEUPPER;
+	       event == NETDEV_CHANGEUPPER || event == NETDEV_CHANGE_TX_QUEUE_LEN;
 }
 
 static int device_event(struct notifier_block *block, unsigned long event, void *info)

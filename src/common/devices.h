@@ -33,7 +33,7 @@ struct vs_device {
  * @remove: frees a record. A bridge has no members by then. A port that changes its master is
  *	removed and added again.
  * @changed: after a record was added, and when its device goes up or down, or has a new
- *	carrier, name or upper device. @event is the notifier's.
+ *	carrier, name, queue length or upper device. @event is the notifier's.
  */
 struct vs_device_ops {
 	struct vs_device *(*add_bridge)(struct net_device *dev);

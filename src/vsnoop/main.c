@@ -3,12 +3,12 @@
 #include <linux/module.h>
 
 #include "control/debugfs.h"
+#include "control/devices.h"
 #include "control/netlink.h"
 #include "control/sysctl.h"
 #include "follow/search.h"
 #include "path/flow.h"
 #include "path/inject.h"
-#include "ports/bridge.h"
 
 #if !defined(CONFIG_NETFILTER_INGRESS) || !defined(CONFIG_NETFILTER_SKIP_EGRESS)
 #error "vSnoop needs Linux 5.16 or later with NETFILTER_INGRESS, NETFILTER_EGRESS and NET_CLS_ACT"
@@ -18,10 +18,10 @@ static struct vs_sysctl *host_sysctl;
 
 static int __init vsnoop_init(void)
 {
-	const struct vs_target host = { .scope = VS_SCOPE_HOST };
+	const struct vs_target host = { .scope = VSNOOP_SCOPE_HOST, .net = &init_net };
 	int err;
 
-	vs_knob_init();
+	vs_knobs_init();
 	vs_inject_init();
 	err = vs_account_init(&vs_host_account);
 	if (err)
@@ -29,22 +29,22 @@ static int __init vsnoop_init(void)
 	err = vs_flow_cache_init();
 	if (err)
 		goto free_account;
-	host_sysctl = vs_sysctl_register(&init_net, &host, "");
+	host_sysctl = vs_sysctl_register(&host, "");
 	if (!host_sysctl) {
 		err = -ENOMEM;
 		goto free_cache;
 	}
-	err = vs_bridges_init();
+	err = vs_follow_devices();
 	if (err)
 		goto remove_sysctl;
 	err = vs_netlink_init();
 	if (err)
-		goto forget_bridges;
+		goto forget_devices;
 	vs_debugfs_init();
 	return 0;
 
-forget_bridges:
-	vs_bridges_exit();
+forget_devices:
+	vs_forget_devices();
 	vs_search_exit();
 	vs_inject_exit();
 remove_sysctl:
@@ -62,7 +62,7 @@ static void __exit vsnoop_exit(void)
 	vs_debugfs_exit();
 	vs_netlink_exit();
 	vs_sysctl_unregister(host_sysctl);
-	vs_bridges_exit();
+	vs_forget_devices();
 	vs_search_exit();
 	vs_inject_exit();
 	vs_flow_cache_exit();

@@ -6,6 +6,7 @@
 
 #include "control/debugfs.h"
 #include "control/report.h"
+#include "control/stats.h"
 
 #define ROW "%-8s %-10s %-21s %-21s %-14s "
 
@@ -66,7 +67,7 @@ static int flows_open(struct inode *inode, struct file *file)
 
 	if (rtnl_lock_killable())
 		return -EINTR;
-	report = vs_report_flows(&(struct vs_target){ .scope = VS_SCOPE_HOST }, NULL);
+	report = vs_report_flows(&(struct vs_target){ .scope = VSNOOP_SCOPE_HOST }, NULL);
 	rtnl_unlock();
 	if (!report)
 		return -ENOMEM;

@@ -2,8 +2,6 @@
 #include <linux/rtnetlink.h>
 
 #include "control/report.h"
-#include "follow/orphan.h"
-#include "ports/bridge.h"
 
 /* Room for flows that start while a report is made. */
 #define SLACK 64
@@ -42,7 +40,7 @@ static void visit_port(struct vs_port *port, struct visitor *visitor)
 	struct vs_flow_info *info = &visitor->info;
 
 	strscpy_pad(info->port, port->dev->name, IFNAMSIZ);
-	info->backend = vs_ring_name(port->ring.kind);
+	info->backend = port->ring.ops->name;
 	rcu_read_lock_bh();
 	info->ring_used = vs_ring_used(&port->ring);
 	info->ring_size = vs_ring_size(&port->ring);
@@ -50,38 +48,34 @@ static void visit_port(struct vs_port *port, struct visitor *visitor)
 	vs_flows_walk(port, visit_flow, visitor);
 }
 
-static bool covers(const struct vs_target *target, const struct vs_bridge *bridge)
+static void visit_group(struct vs_group *group, const struct vs_port *only, struct visitor *visitor)
 {
-	if (target->scope == VS_SCOPE_PORT)
-		return target->port->bridge == bridge;
-	return target->scope != VS_SCOPE_BRIDGE || target->bridge == bridge;
+	struct vs_flow *flow;
+	struct vs_port *port;
+
+	visitor->info = (struct vs_flow_info){ .netns = group->net->ns.inum };
+	strscpy(visitor->info.bridge, vs_group_name(group), IFNAMSIZ);
+	list_for_each_entry(flow, &group->orphans, orphan.node)
+		if (!only || flow->orphan.port == only)
+			visit_flow(flow, visitor);
+	list_for_each_entry(port, &group->ports, node)
+		if (port->hooked && (!only || port == only))
+			visit_port(port, visitor);
 }
 
 static void visit(const struct vs_target *target, const struct net *net, struct visitor *visitor)
 {
-	bool one_port = target->scope == VS_SCOPE_PORT;
-	struct vs_bridge *bridge;
-	struct vs_flow *flow;
-	struct vs_port *port;
+	const struct vs_port *port = vs_target_port(target);
+	struct vs_group *group = port ? port->group : vs_target_group(target);
 
 	ASSERT_RTNL();
-	visitor->info = (struct vs_flow_info){ .bridge = "-" };
-	if (target->scope == VS_SCOPE_HOST)
-		list_for_each_entry(flow, &vs_bridgeless_orphans, orphan.node)
-			if (!net || net_eq(net, flow->orphan.net))
-				visit_flow(flow, visitor);
-	list_for_each_entry(bridge, &vs_bridges, node) {
-		if (!covers(target, bridge) || (net && !net_eq(net, dev_net(bridge->dev))))
-			continue;
-		visitor->info = (struct vs_flow_info){};
-		strscpy(visitor->info.bridge, bridge->dev->name, IFNAMSIZ);
-		list_for_each_entry(flow, &bridge->orphans, orphan.node)
-			if (!one_port || flow->orphan.port == target->port)
-				visit_flow(flow, visitor);
-		list_for_each_entry(port, &bridge->ports, node)
-			if (port->hooked && (!one_port || target->port == port))
-				visit_port(port, visitor);
+	if (group) {
+		visit_group(group, port, visitor);
+		return;
 	}
+	list_for_each_entry(group, &vs_groups, node)
+		if (!net || net_eq(net, group->net))
+			visit_group(group, NULL, visitor);
 }
 
 static void append(const struct vs_flow_info *info, void *arg)
@@ -106,25 +100,6 @@ struct vs_report *vs_report_flows(const struct vs_target *target, const struct n
 	report->capacity = capacity;
 	visit(target, net, &(struct visitor){ .emit = append, .arg = report });
 	return report;
-}
-
-/* The memory that @target still holds. A drain is over when this is zero. */
-unsigned long vs_report_held(const struct vs_target *target)
-{
-	const struct vs_port *port;
-	unsigned long held;
-
-	ASSERT_RTNL();
-	if (target->scope == VS_SCOPE_HOST)
-		return atomic_long_read(&vs_host_account.memory);
-	if (target->scope == VS_SCOPE_PORT)
-		return atomic_long_read(&target->port->account.memory) +
-		       target->port->orphan_memory;
-
-	held = target->bridge->orphan_memory;
-	list_for_each_entry(port, &target->bridge->ports, node)
-		held += atomic_long_read(&port->account.memory);
-	return held;
 }
 
 static void log_blocker(const struct vs_flow_info *info, void *arg)

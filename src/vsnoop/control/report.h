@@ -3,6 +3,7 @@
 #ifndef VS_REPORT_H
 #define VS_REPORT_H
 
+#include "control/knobs.h"
 #include "path/flow.h"
 
 /* A copy of what is worth showing. An orphan has an empty @port and no @backend. */
@@ -11,6 +12,7 @@ struct vs_flow_info {
 	char bridge[IFNAMSIZ];
 	char port[IFNAMSIZ];
 	const char *backend;
+	u32 netns;		/* the inode number */
 	enum vs_state state;
 	enum vs_counter reason;	/* why it is not acknowledged early, or VS_OK */
 	u32 next_seq;
@@ -28,7 +30,6 @@ struct vs_report {
 };
 
 struct vs_report *vs_report_flows(const struct vs_target *target, const struct net *net);
-unsigned long vs_report_held(const struct vs_target *target);
 void vs_report_blockers(const struct vs_target *target);
 
 #endif

@@ -6,9 +6,9 @@
 #include <linux/slab.h>
 #include <linux/sysctl.h>
 
+#include "control/drain.h"
 #include "control/report.h"
 #include "control/sysctl.h"
-#include "ports/bridge.h"
 
 #define POLL_MS 10
 
@@ -38,30 +38,13 @@ static int lock(const struct vs_sysctl *dir)
 	return 0;
 }
 
-/* A port with its own observe=0 stays served when its bridge is observed, and is not waited for. */
-static bool still_holds(const struct vs_target *target, const struct vs_knob *knob)
-{
-	struct vs_target one = { .scope = VS_SCOPE_PORT };
-	bool exempt = false, holds = false;
-
-	if (target->scope != VS_SCOPE_BRIDGE || strcmp(knob->name, "observe"))
-		return vs_report_held(target);
-	list_for_each_entry(one.port, &target->bridge->ports, node) {
-		if (one.port->conf.observe)
-			holds = holds || vs_report_held(&one);
-		else
-			exempt = true;
-	}
-	return exempt ? holds : vs_report_held(target);
-}
-
 /* Called with RTNL, and returns without it. */
-static int wait_for_drain(const struct vs_sysctl *dir, const struct vs_knob *knob)
+static int wait_for_drain(const struct vs_sysctl *dir)
 {
 	unsigned long deadline = jiffies + vs_host.drain_timeout * HZ;
 	int err = 0;
 
-	while (still_holds(&dir->target, knob)) {
+	while (!vs_drain_is_over(&dir->target)) {
 		if (time_after_eq(jiffies, deadline)) {
 			vs_report_blockers(&dir->target);
 			err = -EBUSY;
@@ -73,34 +56,34 @@ static int wait_for_drain(const struct vs_sysctl *dir, const struct vs_knob *kno
 			return err;
 	}
 	/* Unhook at once what has just drained. */
-	vs_bridges_update();
+	vs_ports_settle();
 	rtnl_unlock();
 	return err;
 }
 
-static int parse(const struct vs_knob *knob, const char *text, unsigned long *value)
+static int parse(const struct vs_knob *knob, const char *text, u64 *value)
 {
 	if (vs_knob_parse_word(knob, text, value))
 		return 0;
-	return kstrtoul(text, 10, value) || !vs_knob_accepts(knob, *value) ? -EINVAL : 0;
+	return kstrtou64(text, 10, value) || !vs_knob_accepts(knob, *value) ? -EINVAL : 0;
 }
 
 static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, loff_t *ppos)
 {
 	const struct vs_knob *knob = table->extra1;
 	const struct vs_sysctl *dir = table->data;
-	unsigned long value = vs_knob_get(&dir->target, knob);
+	struct vs_setting setting = { dir->target, knob, vs_knob_get(&dir->target, knob) };
 	char text[32];
 	struct ctl_table string = { .data = text, .maxlen = sizeof(text) };
 	int err;
 
 	if (!write) {
-		const char *word = vs_knob_word(knob, value);
+		const char *word = vs_knob_word(knob, setting.value);
 
 		if (word)
 			strscpy(text, word, sizeof(text));
 		else
-			snprintf(text, sizeof(text), "%lu", value);
+			snprintf(text, sizeof(text), "%llu", setting.value);
 		return proc_dostring(&string, 0, buffer, lenp, ppos);
 	}
 
@@ -111,32 +94,32 @@ static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, 
 		return -EINVAL;
 	memcpy(text, buffer, *lenp);
 	text[*lenp] = '\0';
-	err = parse(knob, strim(text), &value) ?: lock(dir);
+	err = parse(knob, strim(text), &setting.value) ?: lock(dir);
 	if (err)
 		return err;
 
-	if (vs_knob_set(&dir->target, knob, value))
-		return wait_for_drain(dir, knob);
+	vs_knob_set(&setting);
+	if (vs_drain_is_asked(&setting))
+		return wait_for_drain(dir);
 	rtnl_unlock();
 	return 0;
 }
 
 /* @name is the bridge's or port's. Returns NULL if memory is short. */
-struct vs_sysctl *vs_sysctl_register(struct net *net, const struct vs_target *target,
-				     const char *name)
+struct vs_sysctl *vs_sysctl_register(const struct vs_target *target, const char *name)
 {
 	static const char *const parents[] = {
-		[VS_SCOPE_HOST] = "",
-		[VS_SCOPE_DEFAULTS] = "/conf/",
-		[VS_SCOPE_BRIDGE] = "/conf/",
-		[VS_SCOPE_PORT] = "/port/",
+		[VSNOOP_SCOPE_HOST] = "",
+		[VSNOOP_SCOPE_DEFAULTS] = "/conf/",
+		[VSNOOP_SCOPE_BRIDGE] = "/conf/",
+		[VSNOOP_SCOPE_PORT] = "/port/",
 	};
 	char path[sizeof("net/vsnoop/conf/") + IFNAMSIZ];
 	const struct vs_knob *knob;
 	struct vs_sysctl *dir;
 	size_t count = 0;
 
-	vs_for_each_knob(knob, target->scope)
+	vs_for_each_knob(knob, vs_knobs, target->scope)
 		count++;
 	dir = kzalloc(struct_size(dir, table, count + 1), GFP_KERNEL);
 	if (!dir)
@@ -144,7 +127,7 @@ struct vs_sysctl *vs_sysctl_register(struct net *net, const struct vs_target *ta
 
 	dir->target = *target;
 	count = 0;
-	vs_for_each_knob(knob, target->scope)
+	vs_for_each_knob(knob, vs_knobs, target->scope)
 		dir->table[count++] = (struct ctl_table){
 			.procname = knob->name,
 			.data = dir,
@@ -153,7 +136,7 @@ struct vs_sysctl *vs_sysctl_register(struct net *net, const struct vs_target *ta
 			.extra1 = (void *)knob,
 		};
 	snprintf(path, sizeof(path), "net/vsnoop%s%s", parents[target->scope], name);
-	dir->header = register_net_sysctl_sz(net, path, dir->table, count);
+	dir->header = register_net_sysctl_sz(target->net, path, dir->table, count);
 	if (dir->header)
 		return dir;
 	kfree(dir);

@@ -1,14 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* All that is held is sent round after round, and nothing is freed. */
 #include <linux/etherdevice.h>
-#include <linux/if_vlan.h>
 #include <linux/sizes.h>
 
 #include "follow/blind.h"
 #include "path/emit.h"
 #include "path/hold.h"
-#include "ports/bridge.h"
-#include "ports/bridge_api.h"
 
 /* For one flow, and the least time before it sends that much again. */
 #define BURST SZ_256K
@@ -44,21 +41,12 @@ bool vs_blind_is_unsafe(const struct vs_flow *flow)
 	       !has_hint(flow);
 }
 
-/* Makes a frame of the flow fit to leave by a port that is not the guest's own. */
-static void readdress(struct sk_buff *skb, const struct vs_bridge *bridge, u16 vid)
+/* Has it gone on for all of orphan_timeout? */
+bool vs_blind_has_lasted(const struct vs_flow *flow)
 {
-	struct bridge_vlan_info info;
-	u16 proto;
+	const struct vs_blind *blind = &flow->search.blind;
 
-	/* An end's address coming from here would mislead the switches. */
-	ether_addr_copy(eth_hdr(skb)->h_source, bridge->dev->dev_addr);
-	if (!vs_br.vlan_enabled(bridge->dev) || vs_br.vlan_get_info_rcu(skb->dev, vid, &info))
-		return;
-	vs_br.vlan_get_proto(bridge->dev, &proto);
-	if (info.flags & BRIDGE_VLAN_INFO_UNTAGGED)
-		__vlan_hwaccel_clear_tag(skb);
-	else
-		__vlan_hwaccel_put_tag(skb, htons(proto), vid);
+	return blind->rounds && time_after32(jiffies, blind->since + vs_host.orphan_timeout * HZ);
 }
 
 static bool start_round(struct vs_flow *flow)
@@ -83,18 +71,22 @@ static u32 send_packet(struct vs_flow *flow, const struct vs_place *place, u32 f
 {
 	struct vs_seg *seg = vs_queue_find(&flow->conn, from);
 	struct vs_port *port = place->port;
+	const struct vs_attachment *attachment = port ? port->attachment : flow->attachment;
 	struct sk_buff *skb;
 	struct vs_tcp tcp;
 
-	if (port->hooked && vs_ring_used(&port->ring) > vs_ring_size(&port->ring) / 2)
+	if (vs_place_is_hooked(place) && vs_ring_used(&port->ring) > vs_ring_size(&port->ring) / 2)
 		return 0;
 	vs_conn_describe(&flow->conn, seg, from, vs_earlier(to, seg->end), &tcp);
-	skb = vs_hold_slice(flow, seg, &tcp, port->dev);
+	skb = vs_hold_slice(flow, seg, &tcp, place->dev);
 	if (!skb)
 		return 0;
 	ether_addr_copy(eth_hdr(skb)->h_dest, place->mac);
-	if (port != flow->port)
-		readdress(skb, port->bridge, place->vid);
+	if ((!port || port != flow->port) && attachment->readdress &&
+	    !attachment->readdress(skb, flow, place)) {
+		kfree_skb_reason(skb, SKB_DROP_REASON_IP_OUTNOROUTES);
+		return 0;
+	}
 	vs_emit_queue_at(flow, skb, port);
 	vs_count_add(flow->port, VS_FORWARDED_BYTES, tcp.len);
 	return vs_tcp_end(&tcp) - from;
@@ -107,7 +99,7 @@ bool vs_blind_send(struct vs_flow *flow, const struct vs_place *place, u32 *budg
 	struct vs_blind *blind = &flow->search.blind;
 	u32 burst = min_t(u32, *budget, BURST), sent = 0, bytes, end;
 
-	blind->ifindex = place->port->dev->ifindex;
+	blind->ifindex = place->dev->ifindex;
 	if (vs_blind_is_unsafe(flow) || (!blind->sending && !start_round(flow)))
 		return false;
 	if (blind->burst_at && is_recent(blind->burst_at, BURST_MS))
@@ -127,27 +119,4 @@ bool vs_blind_send(struct vs_flow *flow, const struct vs_place *place, u32 *budg
 			    msecs_to_jiffies(FIRST_PAUSE_MS << min_t(u32, blind->rounds - 1, pace));
 	/* A full ring is looked at again with the next time-out. */
 	return blind->sending && (sent || !burst);
-}
-
-/* Tells the sender of an orphan that its connection is over. */
-void vs_blind_reset_sender(struct vs_flow *flow, const struct vs_bridge *bridge)
-{
-	struct vs_port *port = vs_bridge_port_to(bridge, flow->template.sender_mac, flow->vid);
-	struct sk_buff *skb;
-	struct vs_tcp reset;
-
-	vs_conn_describe_reset(&flow->conn, &reset);
-	skb = vs_emit_for_sender(flow, &reset);
-	if (!skb)
-		return;
-	if (ether_addr_equal(flow->template.sender_mac, bridge->dev->dev_addr)) {
-		/* The host is the sender, or routes for it. */
-		skb->protocol = eth_type_trans(skb, bridge->dev);
-		netif_rx(skb);
-		return;
-	}
-	/* The bridge device floods it if the sender's address has aged out. */
-	skb->dev = port ? port->dev : bridge->dev;
-	readdress(skb, bridge, flow->vid);
-	vs_emit_queue_at(flow, skb, port);
 }

@@ -11,7 +11,7 @@ enum vs_blind_pace { VS_BLIND_OFTEN = 5, VS_BLIND_RARELY = 9 };
 bool vs_blind_send(struct vs_flow *flow, const struct vs_place *place, u32 *budget,
 		   enum vs_blind_pace pace);
 bool vs_blind_is_unsafe(const struct vs_flow *flow);
-void vs_blind_reset_sender(struct vs_flow *flow, const struct vs_bridge *bridge);
+bool vs_blind_has_lasted(const struct vs_flow *flow);
 
 static inline bool vs_blind_has_sent_all(const struct vs_flow *flow)
 {

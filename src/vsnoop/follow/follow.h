@@ -5,14 +5,20 @@
 
 #include "path/flow.h"
 
-/* Where a guest is: behind @port, which is up, with the address @mac, in the bridge's VLAN @vid. */
-struct vs_place {
-	struct vs_port *port;
-	const u8 *mac;
-	u16 vid;
-};
+static inline struct vs_place vs_place_at(struct vs_port *port, const struct vs_flow *flow,
+					  const u8 *mac)
+{
+	u32 network = port->attachment->network(port, &flow->key);
 
-bool vs_follow_locate(const struct vs_flow *flow, const struct vs_bridge *bridge,
+	return (struct vs_place){ port->dev, port, mac, network };
+}
+
+static inline bool vs_place_is_hooked(const struct vs_place *place)
+{
+	return place->port && place->port->hooked;
+}
+
+bool vs_follow_locate(const struct vs_flow *flow, const struct vs_group *group,
 		      struct vs_place *place);
 bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port);
 

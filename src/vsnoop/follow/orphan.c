@@ -14,8 +14,8 @@
 #include "follow/blind.h"
 #include "follow/orphan.h"
 #include "follow/search.h"
+#include "path/emit.h"
 #include "path/hold.h"
-#include "ports/bridge.h"
 
 /* Flows of a port that are kept although they hold nothing. */
 #define MAX_EMPTY 1024
@@ -28,7 +28,6 @@ struct handover {
 	unsigned int empty_left;
 };
 
-LIST_HEAD(vs_bridgeless_orphans);
 static unsigned int orphans;
 
 unsigned int vs_orphan_count(void)
@@ -36,16 +35,17 @@ unsigned int vs_orphan_count(void)
 	return READ_ONCE(orphans);
 }
 
-static void join_bridge(struct vs_flow *flow, struct vs_bridge *bridge)
+static void join_group(struct vs_flow *flow, struct vs_group *group)
 {
-	struct vs_orphan *orphan = &flow->orphan;
+	flow->orphan.group = group;
+	group->orphan_memory += flow->conn.cost;
+	list_add_tail(&flow->orphan.node, &group->orphans);
+}
 
-	if (orphan->bridge)
-		orphan->bridge->orphan_memory -= flow->conn.cost;
-	orphan->bridge = bridge;
-	if (bridge)
-		bridge->orphan_memory += flow->conn.cost;
-	list_move_tail(&orphan->node, bridge ? &bridge->orphans : &vs_bridgeless_orphans);
+static void leave_group(struct vs_flow *flow)
+{
+	flow->orphan.group->orphan_memory -= flow->conn.cost;
+	list_del(&flow->orphan.node);
 }
 
 static void forget_port(struct vs_flow *flow)
@@ -61,8 +61,7 @@ static void forget_port(struct vs_flow *flow)
 static void unlist(struct vs_flow *flow)
 {
 	forget_port(flow);
-	join_bridge(flow, NULL);
-	list_del(&flow->orphan.node);
+	leave_group(flow);
 	WRITE_ONCE(orphans, orphans - 1);
 }
 
@@ -93,8 +92,7 @@ static void make_orphan(struct vs_flow *flow)
 		.since = jiffies,
 		.port_seen = jiffies,
 	};
-	INIT_LIST_HEAD(&orphan->node);
-	join_bridge(flow, port->bridge);
+	join_group(flow, port->group);
 	list_add_tail(&orphan->port_node, &port->orphans);
 	port->orphan_memory += flow->conn.cost;
 	WRITE_ONCE(orphans, orphans + 1);
@@ -143,13 +141,24 @@ static void finish(struct vs_flow *flow, enum vs_counter fate)
 	vs_flow_free(flow);
 }
 
+static void reset_sender(struct vs_flow *flow)
+{
+	struct sk_buff *skb;
+	struct vs_tcp reset;
+
+	vs_conn_describe_reset(&flow->conn, &reset);
+	skb = vs_emit_for_sender(flow, &reset);
+	if (skb)
+		flow->attachment->reset_sender(flow, flow->orphan.group, skb);
+}
+
 /* Data that was sent after the guest has most likely arrived, so that connection is left alone. */
 static void give_up(struct vs_flow *flow)
 {
 	bool sent_all = vs_blind_has_sent_all(flow);
 
-	if (!sent_all && vs_conn_owed(&flow->conn) && flow->orphan.bridge && !flow->conn.peer_rst)
-		vs_blind_reset_sender(flow, flow->orphan.bridge);
+	if (!sent_all && vs_conn_owed(&flow->conn) && flow->attachment && !flow->conn.peer_rst)
+		reset_sender(flow);
 	finish(flow, sent_all ? VS_UNCONFIRMED_BYTES : VS_LOST_BYTES);
 }
 
@@ -205,37 +214,35 @@ void vs_orphan_adopt(struct vs_flow *flow, struct vs_port *port)
 	vs_flow_unlock_and_send(flow);
 }
 
-/* Unless the bridge knows better, the guest is behind its old port, in whatever bridge. */
+/* Unless the attachment knows better, the guest is behind its old port, in whatever bridge. */
 static bool locate(struct vs_flow *flow, struct vs_place *place)
 {
 	struct vs_orphan *orphan = &flow->orphan;
 	struct vs_port *port;
 
-	if (orphan->bridge && vs_follow_locate(flow, orphan->bridge, place))
+	if (flow->attachment && vs_follow_locate(flow, orphan->group, place))
 		return true;
-	port = vs_bridge_find_port(__dev_get_by_index(orphan->net, orphan->ifindex));
+	port = vs_port_find(__dev_get_by_index(orphan->net, orphan->ifindex));
 	if (!port)
 		return false;
 	/* Netback takes the carrier from a guest that is paused for long. */
 	if (netif_running(port->dev) && vs_conn_owed(&flow->conn) && !flow->search.blind.rounds &&
 	    time_before32(jiffies, orphan->since + vs_host.give_up_timeout * HZ))
 		orphan->port_seen = jiffies;
-	*place = (struct vs_place){ port, flow->template.guest_mac };
-	place->vid = vs_port_vid(port, flow->key.vlan);
+	*place = vs_place_at(port, flow, flow->template.guest_mac);
 	return vs_port_is_live(port);
 }
 
 static bool has_expired(const struct vs_flow *flow)
 {
-	const struct vs_blind *blind = &flow->search.blind;
-	u32 start = blind->rounds ? blind->since : flow->orphan.port_seen;
+	const struct vs_orphan *orphan = &flow->orphan;
+	unsigned long longest = max(vs_host.give_up_timeout, vs_host.orphan_timeout);
 
-	return vs_blind_is_unsafe(flow) ||
-	       time_after32(jiffies, start + vs_host.orphan_timeout * HZ) ||
-	       /* The carrier has been gone for all of give_up_timeout. */
-	       (!blind->rounds && flow->orphan.port_seen != flow->orphan.since &&
-		time_after32(jiffies, flow->orphan.since +
-				      max(vs_host.give_up_timeout, vs_host.orphan_timeout) * HZ));
+	if (flow->search.blind.rounds)
+		return vs_blind_is_unsafe(flow) || vs_blind_has_lasted(flow);
+	/* A port that stays up without a carrier is waited for, up to give_up_timeout. */
+	return time_after32(jiffies, orphan->port_seen + vs_host.orphan_timeout * HZ) ||
+	       time_after32(jiffies, orphan->since + longest * HZ);
 }
 
 /* Returns whether to look again soon. Sets @new_port if that port is to adopt the flow. */
@@ -251,16 +258,16 @@ bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port
 	}
 	schedule_look(flow);
 	/* A port is hooked some time after its carrier returns. */
-	if (!found || (!place.port->hooked && vs_port_is_wanted(place.port)))
+	if (!found || (place.port && !place.port->hooked && vs_port_is_wanted(place.port)))
 		return false;
 	/* The data has arrived and the connection has gone on, so the orphan is out of date. */
-	if (flow->search.blind.rounds && clues->claimant.ifindex == place.port->dev->ifindex &&
-	    !vs_before(clues->claimed.start, flow->conn.acked) && place.port->hooked) {
+	if (flow->search.blind.rounds && clues->claimant.ifindex == place.dev->ifindex &&
+	    !vs_before(clues->claimed.start, flow->conn.acked) && vs_place_is_hooked(&place)) {
 		finish(flow, VS_UNCONFIRMED_BYTES);
 		return false;
 	}
 	flow->orphan.refused = false;
-	if (place.port->hooked && !refused) {
+	if (vs_place_is_hooked(&place) && !refused) {
 		ether_addr_copy(flow->template.guest_mac, place.mac);
 		*new_port = place.port;
 		return false;
@@ -294,27 +301,30 @@ void vs_orphans_forget_port(struct vs_port *port)
 		forget_port(flow);
 }
 
-/* @bridge is being deleted. Its untagged frames were in VLAN @pvid of @heir, if any. */
-void vs_orphans_bequeath(struct vs_bridge *bridge, struct vs_bridge *heir, u16 pvid)
+/* @group is being deleted. Its untagged frames were in VLAN @pvid of @heir, if any. */
+void vs_orphans_bequeath(struct vs_group *group, struct vs_group *heir, u16 pvid)
 {
 	struct vs_flow *flow, *next;
 
-	list_for_each_entry_safe(flow, next, &bridge->orphans, orphan.node) {
-		flow->vid = flow->key.vlan ?: pvid;
-		join_bridge(flow, heir);
+	list_for_each_entry_safe(flow, next, &group->orphans, orphan.node) {
+		spin_lock_bh(&flow->lock);
+		flow->network = flow->key.vlan ?: pvid;
+		flow->attachment = heir ? heir->attachment : NULL;
+		leave_group(flow);
+		join_group(flow, heir ?: vs_group_bridgeless(group->net));
+		spin_unlock_bh(&flow->lock);
 	}
 }
 
-/* The namespace is going, and its bridges have gone. */
-void vs_orphans_give_up(const struct net *net)
+/* The namespace is going, and its devices have gone. */
+void vs_orphans_give_up(struct vs_group *group)
 {
 	struct vs_flow *flow, *next;
 
-	list_for_each_entry_safe(flow, next, &vs_bridgeless_orphans, orphan.node) {
-		if (!net_eq(flow->orphan.net, net))
-			continue;
+	list_for_each_entry_safe(flow, next, &group->orphans, orphan.node) {
 		rcu_read_lock();
 		spin_lock_bh(&flow->lock);
+		flow->attachment = NULL;
 		give_up(flow);
 		spin_unlock_bh(&flow->lock);
 		rcu_read_unlock();
@@ -325,15 +335,13 @@ void vs_orphans_give_up(const struct net *net)
 void vs_orphans_check_timeouts(void)
 {
 	static unsigned long timeout;
-	struct vs_bridge *bridge;
+	struct vs_group *group;
 	struct vs_flow *flow;
 
 	if (timeout == vs_host.orphan_timeout)
 		return;
 	timeout = vs_host.orphan_timeout;
-	list_for_each_entry(flow, &vs_bridgeless_orphans, orphan.node)
-		look_at(flow);
-	list_for_each_entry(bridge, &vs_bridges, node)
-		list_for_each_entry(flow, &bridge->orphans, orphan.node)
+	list_for_each_entry(group, &vs_groups, node)
+		list_for_each_entry(flow, &group->orphans, orphan.node)
 			look_at(flow);
 }

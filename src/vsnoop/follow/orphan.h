@@ -5,20 +5,16 @@
 
 #include <linux/types.h>
 
-struct net;
-struct vs_bridge;
 struct vs_flow;
+struct vs_group;
 struct vs_place;
 struct vs_port;
-
-/* The orphans whose bridge was deleted and left no heir. */
-extern struct list_head vs_bridgeless_orphans;
 
 void vs_orphans_take(struct vs_port *port, bool gone);
 void vs_orphans_port_is_back(struct vs_port *port);
 void vs_orphans_forget_port(struct vs_port *port);
-void vs_orphans_bequeath(struct vs_bridge *bridge, struct vs_bridge *heir, u16 pvid);
-void vs_orphans_give_up(const struct net *net);
+void vs_orphans_bequeath(struct vs_group *group, struct vs_group *heir, u16 pvid);
+void vs_orphans_give_up(struct vs_group *group);
 void vs_orphans_check_timeouts(void);
 unsigned int vs_orphan_count(void);
 

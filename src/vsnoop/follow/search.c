@@ -88,12 +88,11 @@ void vs_search_heard(struct vs_flow *flow)
 		vs_search_end(flow);
 }
 
-void vs_env_unanswered(struct vs_conn *conn)
+/* The guest owes an answer that its waits for a CPU do not explain. */
+void vs_search_unanswered(struct vs_flow *flow)
 {
-	struct vs_flow *flow = vs_flow_of(conn);
-
 	vs_search_begin(flow);
-	flow->search.clues.had_read = !vs_env_ring_busy(conn);
+	flow->search.clues.had_read = !vs_env_ring_busy(&flow->conn);
 	/* An answer to the probe that goes out now would not be heard. */
 	flow->search.clues.ask_again |= !READ_ONCE(flow->port->listener.attached) || flow->missed;
 	vs_listen(flow->port);

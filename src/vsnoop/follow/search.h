@@ -15,6 +15,7 @@ void vs_search_exit(void);
 void vs_search_begin(struct vs_flow *flow);
 void vs_search_end(struct vs_flow *flow);
 void vs_search_heard(struct vs_flow *flow);
+void vs_search_unanswered(struct vs_flow *flow);
 void vs_search_look(struct vs_flow *flow);
 void vs_search_match(struct vs_port *port, const struct vs_key *key,
 		     const struct vs_packet *packet, bool from_guest);

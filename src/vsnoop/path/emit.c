@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/etherdevice.h>
 #include <linux/if_vlan.h>
-#include <linux/netfilter_netdev.h>
 #include <net/dsfield.h>
 #include <net/inet_ecn.h>
 #include <net/ip.h>
@@ -182,7 +181,7 @@ struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tc
 	skb->dev = dev;
 	if (tcp->len && WARN_ON_ONCE(payload ? fill(skb, flow, tcp, payload) :
 					       skb_store_bits(skb, skb->len - 1, "", 1))) {
-		kfree_skb(skb);
+		kfree_skb_reason(skb, SKB_DROP_REASON_SKB_UCOPY_FAULT);
 		return NULL;
 	}
 	return skb;
@@ -195,7 +194,7 @@ struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_t
 }
 
 /*
- * Queues a packet of a locked flow that leaves by @port, or by its bridge if that is NULL.
+ * Queues a packet of a locked flow that leaves by skb->dev, whose @port may be NULL.
  * Clones and built packets must take the same queue and class as those that pass, or they
  * would be reordered. Returns its ticket in the ring of a hooked port.
  */
@@ -209,29 +208,8 @@ u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *
 	/* fq would sort a clone by the time at which its sender meant it to leave. */
 	skb->tstamp = 0;
 	skb->queue_mapping = steering->queue_mapping;
+	if (port && unlikely(port->attachment->to_guest))
+		*vs_emit_sender_of(skb) = port->attachment->to_guest;
 	__llist_add(&skb->ll_node, &flow->outbox);
 	return port && port->hooked ? vs_ring_offer(&port->ring, skb) : 0;
-}
-
-/* The packet has been through the firewall and the egress hook once. */
-void vs_emit_xmit(struct sk_buff *skb)
-{
-	nf_skip_egress(skb, true);
-	dev_queue_xmit(skb);
-}
-
-void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
-{
-	struct vs_flow *flow = vs_flow_of(conn);
-	/* A probe for a wait must go: its silence counts, and the ring estimate may be wrong. */
-	bool probe = vs_before(tcp->seq, conn->vm_seq) && !tcp->len;
-	struct sk_buff *skb;
-
-	if (probe && !vs_ring_admit_probe(&flow->port->ring))
-		return;
-	skb = vs_emit_for_guest(flow, tcp, NULL, flow->port->dev);
-	if (skb)
-		vs_emit_queue(flow, skb);
-	else
-		vs_count_port(flow->port, VS_ALLOC_FAILURES);
 }

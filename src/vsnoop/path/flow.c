@@ -8,7 +8,6 @@
 #include "follow/search.h"
 #include "path/emit.h"
 #include "path/flow.h"
-#include "ports/bridge.h"
 
 /* Flows that a walk visits before it lets others run. */
 #define WALK_BATCH 256
@@ -121,6 +120,12 @@ static bool take_one(atomic_long_t *used, unsigned long limit)
 	return false;
 }
 
+static void join_network(struct vs_flow *flow, const struct vs_port *port)
+{
+	flow->attachment = port->attachment;
+	flow->network = port->attachment->network(port, &flow->key);
+}
+
 /* Returns a flow that is not in the table yet, or counts the reason and returns NULL. */
 struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 {
@@ -139,7 +144,7 @@ struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 
 	flow->key = *key;
 	flow->port = port;
-	flow->vid = vs_port_vid(port, key->vlan);
+	join_network(flow, port);
 	INIT_LIST_HEAD(&flow->search.queued);
 	spin_lock_init(&flow->lock);
 	hrtimer_setup(&flow->timer, on_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
@@ -244,7 +249,7 @@ static void arm(struct vs_flow *flow)
 
 /*
  * Ends an event. One CPU at a time sends the outbox, without the lock: packets
- * keep their order, and no driver runs under a flow's lock.
+ * keep their order, and no driver transmits under a flow's lock.
  */
 void vs_flow_unlock_and_send(struct vs_flow *flow)
 {
@@ -331,7 +336,7 @@ int vs_flow_link(struct vs_flow *flow, struct vs_port *port)
 	if (err)
 		vs_flow_set_port(flow, NULL);
 	else
-		flow->vid = vs_port_vid(port, flow->key.vlan);
+		join_network(flow, port);
 	return err;
 }
 

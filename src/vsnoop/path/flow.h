@@ -57,10 +57,10 @@ struct vs_template {
 
 /**
  * struct vs_orphan - a flow without a port; guarded by RTNL
- * @node: in the list of @bridge, or in vs_bridgeless_orphans
+ * @node: in the list of @group
  * @port_node: in the list of @port
  * @net: gives its orphans up before it goes; may also be read under the flow's lock
- * @bridge: where to look for the guest, or NULL
+ * @group: where to look for the guest
  * @port: the one that it had, until that leaves its bridge
  * @ifindex: of that port
  * @since: when it lost the port, in jiffies
@@ -71,7 +71,7 @@ struct vs_orphan {
 	struct list_head node;
 	struct list_head port_node;
 	struct net *net;
-	struct vs_bridge *bridge;
+	struct vs_group *group;
 	struct vs_port *port;
 	int ifindex;
 	u32 since;
@@ -152,9 +152,10 @@ struct vs_search {
  * @picked_up: started mid-stream
  * @missed: a packet of its guest has passed the packet tap, and not yet the hook
  * @port: NULL for an orphan
+ * @attachment: of its port or last port; NULL if its bridge was deleted and left no heir
  * @conn: the protocol
  * @template: as of the latest packets
- * @vid: its VLAN inside the bridge
+ * @network: see struct vs_attachment
  * @held: how much of conn.held the accounts know of
  * @promised: likewise for conn.promised
  * @ticket: the place in the ring of its last packet with data
@@ -183,8 +184,9 @@ struct vs_flow {
 	bool picked_up;
 	bool missed;
 	struct vs_port *port;
+	const struct vs_attachment *attachment;
 	struct vs_template template;
-	u16 vid;
+	u32 network;
 	u32 held;
 	u32 promised;
 	u32 ticket;

@@ -2,7 +2,6 @@
 /* Held skbs: taking and charging them, and giving the guest clones or slices. */
 #include <linux/etherdevice.h>
 #include <linux/module.h>
-#include <linux/random.h>
 #include <linux/sizes.h>
 #include <net/dst.h>
 
@@ -46,22 +45,6 @@ static u32 payload_len(const struct vs_seg *seg)
 	return seg->end - seg->seq - !!(seg->flags & VS_FIN);
 }
 
-static unsigned long room_in(const struct vs_account *account, unsigned long limit, long promised)
-{
-	return limit - min_t(unsigned long, atomic_long_read(&account->memory) + promised, limit);
-}
-
-u32 vs_env_memory(const struct vs_conn *conn)
-{
-	const struct vs_flow *flow = vs_flow_of(conn);
-	const struct vs_port *port = flow->port;
-
-	return min3(room_in(&port->account, READ_ONCE(vs_share.memory),
-			    atomic_long_read(&port->promised) - flow->promised),
-		    room_in(&vs_host_account, READ_ONCE(vs_host.max_memory), 0),
-		    (unsigned long)U32_MAX);
-}
-
 static void uncharge(struct vs_port *port, u32 cost)
 {
 	if (port)
@@ -103,12 +86,12 @@ static enum vs_counter why_not_keep(const struct vs_flow *flow, const struct vs_
 	/* Its segments keep headers of their own, which a rewrite would miss. */
 	if (skb_shinfo(packet->skb)->gso_type & SKB_GSO_FRAGLIST)
 		return VS_PASS_GRO_LIST;
-	return packet->skb->len > vs_env_memory(&flow->conn) ? VS_PASS_MEMORY_LIMIT : VS_OK;
+	return packet->skb->len > vs_hold_room(flow) ? VS_PASS_MEMORY_LIMIT : VS_OK;
 }
 
 static enum vs_counter pay(struct vs_flow *flow, size_t cost, u32 max_cost)
 {
-	if (cost > vs_env_memory(&flow->conn))
+	if (cost > vs_hold_room(flow))
 		return VS_PASS_MEMORY_LIMIT;
 	if (cost > max_cost)
 		return VS_PASS_BUF_SIZE;
@@ -119,10 +102,9 @@ static enum vs_counter pay(struct vs_flow *flow, size_t cost, u32 max_cost)
 	return charge(flow->port, cost) ? VS_OK : VS_PASS_MEMORY_LIMIT;
 }
 
-struct vs_seg *vs_env_hold(struct vs_conn *conn, void *data, u32 max_cost, bool copy)
+struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet, u32 max_cost,
+			    bool copy)
 {
-	const struct vs_packet *packet = data;
-	struct vs_flow *flow = vs_flow_of(conn);
 	enum vs_counter why = why_not_keep(flow, packet);
 	struct sk_buff *skb = NULL;
 	struct vs_held *held;
@@ -152,17 +134,16 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *data, u32 max_cost, bool 
 	return &held->seg;
 }
 
-void vs_env_free(struct vs_conn *conn, struct vs_seg *seg, bool delivered)
+/* @port is NULL for an orphan, which delivers nothing. */
+void vs_hold_free(struct vs_port *port, struct vs_seg *seg, bool delivered)
 {
-	struct vs_port *port = vs_flow_of(conn)->port;
-
 	if (delivered && held_of(seg)->given)
 		vs_ring_passed(&port->ring, held_of(seg)->ticket);
 	uncharge(port, seg->cost);
 	if (delivered)
 		consume_skb(skb_of(seg));
 	else
-		kfree_skb(skb_of(seg));
+		kfree_skb_reason(skb_of(seg), SKB_DROP_REASON_TCP_CLOSE);
 }
 
 /* Ring positions are invalid after a port change. */
@@ -210,7 +191,7 @@ static struct sk_buff *clone_whole(struct vs_packet *packet, struct net_device *
 	packet->skb = skb;
 	if (!vs_packet_rewrite(packet))
 		return skb;
-	kfree_skb(skb);
+	kfree_skb_reason(skb, SKB_DROP_REASON_NOMEM);
 	return NULL;
 }
 
@@ -229,10 +210,9 @@ static bool can_clone(const struct vs_flow *flow, const struct vs_seg *seg,
 	       vs_packet_fits(packet, flow->port->dev);
 }
 
-enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tcp *tcp,
-			  enum vs_urgency urgency)
+enum vs_given vs_hold_give(struct vs_flow *flow, struct vs_seg *seg, struct vs_tcp *tcp,
+			   enum vs_urgency urgency)
 {
-	struct vs_flow *flow = vs_flow_of(conn);
 	struct vs_held *held = held_of(seg);
 	struct vs_port *port = flow->port;
 	struct vs_packet packet;
@@ -262,7 +242,7 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 
 	flow->ticket = vs_emit_queue(flow, skb);
 	/* The ACK for data that was sent twice does not say which copy has left the ring. */
-	flow->has_ticket = !vs_before(tcp->seq, conn->given);
+	flow->has_ticket = !vs_before(tcp->seq, flow->conn.given);
 	flow->ticket_end = vs_tcp_end(tcp);
 	if (!flow->has_ticket && urgency != VS_GIVE_PROBE) {
 		trace_vsnoop_local_retransmit(flow, tcp);
@@ -271,26 +251,4 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 		held->given = true;
 	}
 	return VS_GIVEN;
-}
-
-bool vs_env_ring_busy(struct vs_conn *conn)
-{
-	struct vs_flow *flow = vs_flow_of(conn);
-
-	return vs_ring_has(&flow->port->ring, flow->ticket);
-}
-
-bool vs_env_shaper_busy(const struct vs_conn *conn)
-{
-	return vs_ring_is_shaping(&vs_flow_of(conn)->port->ring);
-}
-
-struct vs_lateness *vs_env_lateness(const struct vs_conn *conn)
-{
-	return &vs_flow_of(conn)->port->lateness;
-}
-
-u32 vs_env_random(u32 limit)
-{
-	return reciprocal_scale(get_random_u32(), limit);
 }

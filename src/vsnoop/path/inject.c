@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * An early ACK cannot enter the bridge from inside the hook: its sender may be a socket
+ * An early ACK cannot enter the host from inside the hook: its sender may be a socket
  * of this host whose lock is held further up the stack. So it waits for a tasklet. While
  * one waits, all that the flow sends to the sender joins the same queue, and keeps its
  * order.
@@ -11,7 +11,6 @@
 
 #include "path/emit.h"
 #include "path/inject.h"
-#include "path/trace.h"
 
 /* Packets that one queue may have waiting, and may send in one go. */
 #define MAX_PENDING 4096
@@ -21,7 +20,7 @@
  * struct vs_inject_queue - one for each CPU, though any CPU may add to it
  * @packets: has its own lock
  * @added: packets so far; guarded by that lock
- * @sent: how many of them have entered the bridge; written only by @tasklet
+ * @sent: how many of them have entered the host; written only by @tasklet
  * @tasklet: sends them
  */
 struct vs_inject_queue {
@@ -49,6 +48,7 @@ static bool enqueue(struct vs_flow *flow, struct sk_buff *skb)
 	fits = skb_queue_len(&queue->packets) < MAX_PENDING;
 	if (fits) {
 		dev_hold(skb->dev);
+		*vs_emit_sender_of(skb) = flow->attachment->to_sender;
 		__skb_queue_tail(&queue->packets, skb);
 		flow->inject_queue = queue;
 		flow->inject_number = ++queue->added;
@@ -67,38 +67,34 @@ bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb)
 	return enqueue(flow, skb);
 }
 
-void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
+/* Takes over a frame in the name of a locked flow's guest. Returns false if it is NULL or lost. */
+bool vs_inject(struct vs_flow *flow, struct sk_buff *skb)
 {
-	struct vs_flow *flow = vs_flow_of(conn);
 	struct net_device *dev = flow->port->dev;
-	struct sk_buff *skb = vs_emit_for_sender(flow, tcp);
 
-	if (skb) {
-		skb->protocol = eth_type_trans(skb, dev);
-		skb->skb_iif = dev->ifindex;
-		/* Takes it past bulk data in a priority qdisc, and tells MBFQ what it is. */
-		skb->priority = TC_PRIO_CONTROL;
-	}
-	if (!skb || !enqueue(flow, skb)) {
-		kfree_skb(skb);
-		vs_count_port(flow->port, VS_ALLOC_FAILURES);
-	} else if (!(tcp->flags & VS_RST)) {
-		trace_vsnoop_early_ack(flow, tcp);
-	}
+	if (!skb)
+		return false;
+	skb->protocol = eth_type_trans(skb, dev);
+	skb->skb_iif = dev->ifindex;
+	/* Takes it past bulk data in a priority qdisc, and tells MBFQ what it is. */
+	skb->priority = TC_PRIO_CONTROL;
+	if (enqueue(flow, skb))
+		return true;
+	kfree_skb_reason(skb, SKB_DROP_REASON_CPU_BACKLOG);
+	return false;
 }
 
 /*
- * Hands the packet to the bridge as the guest's port would, so that VLANs, the
- * firewall, conntrack and NAT treat it as the guest's own. That is just past
- * the ingress hook, which therefore can never take it for the guest's word and
- * free held data. Any mark on the skb could be lost to a tc action.
+ * Hands the packet to whatever has claimed its device, unless that is no longer the master
+ * that it is meant for. This is just past the ingress hook, which therefore can never take
+ * it for the guest's word and free held data. Any mark on the skb could be lost to a tc action.
  */
-static void enter_bridge(struct sk_buff *skb)
+void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached)
 {
 	rx_handler_func_t *handler = rcu_dereference(skb->dev->rx_handler);
 
-	if (!handler || !netif_is_bridge_port(skb->dev) || handler(&skb) != RX_HANDLER_CONSUMED)
-		kfree_skb(skb);
+	if (!handler || !is_attached || handler(&skb) != RX_HANDLER_CONSUMED)
+		kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
 }
 
 static struct sk_buff *dequeue(struct vs_inject_queue *queue)
@@ -120,8 +116,10 @@ static void send_pending(struct tasklet_struct *tasklet)
 	rcu_read_lock();
 	while (budget-- && !skb_queue_empty_lockless(&queue->packets) && (skb = dequeue(queue))) {
 		struct net_device *dev = skb->dev;
+		void (*send)(struct sk_buff *skb) = *vs_emit_sender_of(skb);
 
-		enter_bridge(skb);
+		*vs_emit_sender_of(skb) = NULL;
+		send(skb);
 		dev_put(dev);
 		WRITE_ONCE(queue->sent, queue->sent + 1);
 	}
@@ -153,7 +151,7 @@ void vs_inject_exit(void)
 		tasklet_kill(&queue->tasklet);
 		while ((skb = __skb_dequeue(&queue->packets))) {
 			dev_put(skb->dev);
-			kfree_skb(skb);
+			kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
 		}
 	}
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* Packets for the sender, which enter the bridge as if the guest's port had received them. */
+/* Packets for the sender, which enter the host as if the guest had sent them. */
 #ifndef VS_INJECT_H
 #define VS_INJECT_H
 
@@ -7,6 +7,8 @@
 
 void vs_inject_init(void);
 void vs_inject_exit(void);
+void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached);
+bool vs_inject(struct vs_flow *flow, struct sk_buff *skb);
 bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb);
 
 #endif

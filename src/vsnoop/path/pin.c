@@ -87,7 +87,7 @@ struct sk_buff *vs_pin_copy(const struct sk_buff *skb, unsigned int headers)
 		offset += skb_frag_size(frag);
 	}
 	if (err) {
-		kfree_skb(copy);
+		kfree_skb_reason(copy, SKB_DROP_REASON_NOMEM);
 		return NULL;
 	}
 	copy->len = skb->len;

@@ -1,302 +1,181 @@
 // SPDX-License-Identifier: GPL-2.0
-#include <linux/hashtable.h>
-#include <linux/rtnetlink.h>
-#include <linux/workqueue.h>
-#include <net/netns/generic.h>
+/* Ports of a Linux bridge. A flow's network is its VLAN, and the FDB says where a guest is. */
+#include <linux/etherdevice.h>
 
-#include "control/sysctl.h"
-#include "follow/orphan.h"
-#include "ports/bridge.h"
+#include "path/emit.h"
+#include "path/hook.h"
+#include "path/inject.h"
 #include "ports/bridge_api.h"
-#include "ports/port.h"
 
-/* How often to look at drains, while there are any. */
-#define CHORES_MS 20
 /* A bridge with more ports is not one guest's firewall bridge. */
 #define FIREWALL_BRIDGE_PORTS 4
 
-struct vs_net {
-	struct vs_bridge_conf defaults;
-	struct vs_sysctl *sysctl;
-};
-
-LIST_HEAD(vs_bridges);
-static DEFINE_HASHTABLE(ports, 10);
-static unsigned int net_id __read_mostly;
-
-static void do_chores(struct work_struct *work);
-static DECLARE_DELAYED_WORK(chores, do_chores);
-
-static void do_chores(struct work_struct *work)
+/* The bridge's VLAN for frames that have @tag, or 0, on this port. Needs RCU. */
+static u16 vid_of(const struct vs_port *port, u16 tag)
 {
-	rtnl_lock();
-	vs_bridges_update();
-	rtnl_unlock();
+	if (!tag)
+		vs_br.vlan_get_pvid_rcu(port->dev, &tag);
+	return tag;
 }
 
-static void schedule_chores(void)
+static u32 bridge_network(const struct vs_port *port, const struct vs_key *key)
 {
-	schedule_delayed_work(&chores, msecs_to_jiffies(CHORES_MS));
-}
-
-/* Brings every port in line with the knobs. */
-void vs_bridges_update(void)
-{
-	struct vs_bridge *bridge;
-	struct vs_port *port;
-	bool busy = false;
-
-	ASSERT_RTNL();
-	list_for_each_entry(bridge, &vs_bridges, node)
-		list_for_each_entry(port, &bridge->ports, node)
-			busy |= !vs_port_update(port);
-	if (busy)
-		schedule_chores();
-	vs_orphans_check_timeouts();
-}
-
-struct vs_bridge_conf *vs_bridge_defaults(struct net *net)
-{
-	struct vs_net *vn = net_generic(net, net_id);
-
-	return &vn->defaults;
-}
-
-struct vs_bridge *vs_bridge_find(const struct net_device *dev)
-{
-	struct vs_bridge *bridge;
-
-	ASSERT_RTNL();
-	list_for_each_entry(bridge, &vs_bridges, node)
-		if (bridge->dev == dev)
-			return bridge;
-	return NULL;
-}
-
-struct vs_port *vs_bridge_find_port(const struct net_device *dev)
-{
-	struct vs_port *port;
-
-	ASSERT_RTNL();
-	hash_for_each_possible(ports, port, hashed, (unsigned long)dev)
-		if (port->dev == dev)
-			return port;
-	return NULL;
+	return vid_of(port, key->vlan);
 }
 
 /* The live port on which the bridge has learnt @mac, or NULL. */
-struct vs_port *vs_bridge_port_to(const struct vs_bridge *bridge, const u8 *mac, u16 vid)
+static struct vs_port *port_to(const struct vs_group *group, const u8 *mac, u16 vid)
 {
-	struct net_device *dev = vs_br.fdb_find_port(bridge->dev, mac,
-						     vs_br.vlan_enabled(bridge->dev) ? vid : 0);
-	struct vs_port *port = dev ? vs_bridge_find_port(dev) : NULL;
+	const struct net_device *bridge = group->device.dev;
+	struct vs_port *port;
 
+	port = vs_port_find(vs_br.fdb_find_port(bridge, mac, vs_br.vlan_enabled(bridge) ? vid : 0));
 	return port && vs_port_is_live(port) ? port : NULL;
 }
 
-/* The other end of a veth pair, if that is a bridge port in the same namespace. Needs RCU. */
-struct vs_port *vs_bridge_veth_peer(const struct vs_port *port)
+/* The other end of a veth pair, if that is on another bridge of the namespace. Needs RCU. */
+static struct vs_port *veth_peer(const struct vs_port *port)
 {
 	const struct net_device_ops *ops = port->dev->netdev_ops;
-	struct net_device *peer = ops->ndo_get_peer_dev ? ops->ndo_get_peer_dev(port->dev) : NULL;
+	struct net_device *dev = ops->ndo_get_peer_dev ? ops->ndo_get_peer_dev(port->dev) : NULL;
+	struct vs_port *peer = dev && net_eq(dev_net(dev), port->group->net) ? vs_port_find(dev) :
+									       NULL;
 
-	return peer && net_eq(dev_net(peer), dev_net(port->dev)) ? vs_bridge_find_port(peer) : NULL;
+	return peer && peer->attachment == &vs_bridge_attachment && peer->group != port->group ?
+	       peer : NULL;
 }
 
-/* Proxmox deletes a guest's firewall bridge and its veth pair with the guest, so look early. */
-static void find_heir(struct vs_bridge *bridge)
+static void find_heir(struct vs_group *group)
 {
 	struct vs_port *port, *peer, *link = NULL;
 	unsigned int count = 0, links = 0;
 
-	list_for_each_entry(port, &bridge->ports, node) {
+	list_for_each_entry(port, &group->ports, node) {
 		if (++count > FIREWALL_BRIDGE_PORTS)
 			return;
-		peer = vs_bridge_veth_peer(port);
-		if (peer && peer->bridge != bridge) {
+		peer = veth_peer(port);
+		if (peer) {
 			link = peer;
 			links++;
 		}
 	}
 	if (links == 1 && netif_is_bridge_port(link->dev)) {
-		bridge->heir = link->bridge->dev->ifindex;
-		bridge->heir_pvid = vs_port_vid(link, 0) ?: bridge->heir_pvid;
+		group->heir = link->group->device.dev->ifindex;
+		group->heir_pvid = vid_of(link, 0) ?: group->heir_pvid;
 	}
 }
 
-static void note_links(const struct vs_port *port)
+/*
+ * Records which bridge a guest's firewall bridge hangs from. Proxmox deletes the firewall
+ * bridge and its veth pair with the guest, so this cannot wait until orphans need it.
+ */
+void vs_bridge_note_links(const struct vs_port *port)
 {
 	struct vs_port *peer;
 
 	rcu_read_lock();
-	find_heir(port->bridge);
-	peer = vs_bridge_veth_peer(port);
+	find_heir(port->group);
+	peer = veth_peer(port);
 	if (peer)
-		find_heir(peer->bridge);
+		find_heir(peer->group);
 	rcu_read_unlock();
 }
 
-static void name_bridge(struct vs_bridge *bridge)
+/* Behind a veth pair may lie the guest's own firewall bridge. */
+static bool bridge_locate(const struct vs_flow *flow, const struct vs_group *group,
+			  struct vs_place *place)
 {
-	struct vs_target target = { .scope = VS_SCOPE_BRIDGE, .bridge = bridge };
+	const u8 *mac = flow->template.guest_mac;
+	struct vs_port *port = port_to(group, mac, flow->network), *peer, *behind;
+	u16 vid;
 
-	vs_sysctl_unregister(bridge->sysctl);
-	bridge->sysctl = vs_sysctl_register(dev_net(bridge->dev), &target, bridge->dev->name);
-}
-
-static struct vs_bridge *add_bridge(struct net_device *dev)
-{
-	struct vs_bridge *bridge = vs_bridge_find(dev);
-
-	if (bridge)
-		return bridge;
-	if (vs_bridge_api_find())
-		return NULL;
-	bridge = kzalloc(sizeof(*bridge), GFP_KERNEL);
-	if (!bridge)
-		return NULL;
-	bridge->dev = dev;
-	bridge->conf = *vs_bridge_defaults(dev_net(dev));
-	INIT_LIST_HEAD(&bridge->ports);
-	INIT_LIST_HEAD(&bridge->orphans);
-	list_add_tail(&bridge->node, &vs_bridges);
-	name_bridge(bridge);
-	return bridge;
-}
-
-static void remove_bridge(struct vs_bridge *bridge)
-{
-	struct net_device *heir = __dev_get_by_index(dev_net(bridge->dev), bridge->heir);
-	struct vs_port *port, *next;
-
-	list_for_each_entry_safe(port, next, &bridge->ports, node)
-		vs_port_remove(port);
-	vs_orphans_bequeath(bridge, heir ? vs_bridge_find(heir) : NULL, bridge->heir_pvid);
-	vs_sysctl_unregister(bridge->sysctl);
-	list_del(&bridge->node);
-	kfree(bridge);
-}
-
-static void bridge_event(struct net_device *dev, unsigned long event)
-{
-	struct vs_bridge *bridge = vs_bridge_find(dev);
-
-	if (event == NETDEV_REGISTER && !add_bridge(dev))
-		pr_warn("%s: cannot follow the bridge; it is left alone\n", dev->name);
-	else if (event == NETDEV_CHANGENAME && bridge)
-		name_bridge(bridge);
-	else if (event == NETDEV_UNREGISTER && bridge)
-		remove_bridge(bridge);
-}
-
-/* When the module loads, a port may be announced before its bridge. */
-static struct vs_port *follow_master(struct net_device *dev, struct vs_port *port)
-{
-	struct net_device *master = netdev_master_upper_dev_get(dev);
-	struct vs_bridge *bridge;
-
-	if (port && port->bridge->dev == master)
-		return port;
-	if (port)
-		vs_port_remove(port);
-	if (!master || !netif_is_bridge_master(master))
-		return NULL;
-
-	bridge = add_bridge(master);
-	port = bridge ? vs_port_add(bridge, dev) : NULL;
-	if (port)
-		hash_add(ports, &port->hashed, (unsigned long)dev);
-	else
-		pr_warn("%s: cannot follow the port; it is left alone\n", dev->name);
-	return port;
-}
-
-static void port_event(struct net_device *dev, unsigned long event)
-{
-	struct vs_port *port = vs_bridge_find_port(dev);
-
-	if (event == NETDEV_REGISTER || event == NETDEV_CHANGEUPPER)
-		port = follow_master(dev, port);
 	if (!port)
+		return false;
+	*place = (struct vs_place){ port->dev, port, mac, flow->network };
+	peer = port->hooked ? NULL : veth_peer(port);
+	if (!peer)
+		return true;
+	vid = vid_of(peer, flow->key.vlan);
+	behind = port_to(peer->group, mac, vid);
+	if (behind && behind->hooked)
+		*place = (struct vs_place){ behind->dev, behind, mac, vid };
+	return true;
+}
+
+static bool bridge_is_same_network(const struct vs_flow *flow, const struct vs_group *group,
+				   const struct vs_port *port)
+{
+	const struct vs_group *other = port->group;
+	u16 vid;
+
+	if (port->attachment != &vs_bridge_attachment)
+		return false;
+	vid = vid_of(port, flow->key.vlan);
+	if (other == group)
+		return vid == flow->network;
+	if (group->heir && group->heir == other->heir)
+		return group->heir_pvid == other->heir_pvid;
+	if (group->heir == other->device.dev->ifindex)
+		return vid == (flow->key.vlan ?: group->heir_pvid);
+	return other->heir == group->device.dev->ifindex &&
+	       flow->network == (flow->key.vlan ?: other->heir_pvid);
+}
+
+static void set_source_and_tag(struct sk_buff *skb, const struct net_device *bridge, u16 vid)
+{
+	struct bridge_vlan_info info;
+	u16 proto;
+
+	/* The sender's or guest's address would make switches learn it on the wrong port. */
+	ether_addr_copy(eth_hdr(skb)->h_source, bridge->dev_addr);
+	if (!vs_br.vlan_enabled(bridge) || vs_br.vlan_get_info_rcu(skb->dev, vid, &info))
 		return;
-
-	if (netif_is_bridge_port(dev))
-		note_links(port);
-	if (event == NETDEV_UNREGISTER)
-		vs_port_remove(port);
-	else if (event == NETDEV_CHANGENAME)
-		vs_port_name(port);
-	else if (!vs_port_update(port))
-		schedule_chores();
+	vs_br.vlan_get_proto(bridge, &proto);
+	if (info.flags & BRIDGE_VLAN_INFO_UNTAGGED)
+		__vlan_hwaccel_clear_tag(skb);
+	else
+		__vlan_hwaccel_put_tag(skb, htons(proto), vid);
 }
 
-static int device_event(struct notifier_block *block, unsigned long event, void *info)
+static bool bridge_readdress(struct sk_buff *skb, const struct vs_flow *flow,
+			     const struct vs_place *place)
 {
-	struct net_device *dev = netdev_notifier_info_to_dev(info);
+	set_source_and_tag(skb, place->port->group->device.dev, place->network);
+	return true;
+}
 
-	switch (event) {
-	case NETDEV_REGISTER:
-	case NETDEV_UNREGISTER:
-	case NETDEV_CHANGENAME:
-	case NETDEV_CHANGEUPPER:
-	case NETDEV_UP:
-	case NETDEV_DOWN:
-	case NETDEV_CHANGE:
-		if (netif_is_bridge_master(dev))
-			bridge_event(dev, event);
-		else
-			port_event(dev, event);
+static void bridge_reset_sender(struct vs_flow *flow, const struct vs_group *group,
+				struct sk_buff *skb)
+{
+	struct vs_port *port = port_to(group, flow->template.sender_mac, flow->network);
+	struct net_device *bridge = group->device.dev;
+
+	if (ether_addr_equal(flow->template.sender_mac, bridge->dev_addr)) {
+		/* The host is the sender, or routes for it. */
+		skb->protocol = eth_type_trans(skb, bridge);
+		netif_rx(skb);
+		return;
 	}
-	return NOTIFY_DONE;
+	/* The bridge device floods it if the sender's address has aged out. */
+	skb->dev = port ? port->dev : bridge;
+	set_source_and_tag(skb, bridge, flow->network);
+	vs_emit_queue_at(flow, skb, port);
 }
 
-static struct notifier_block notifier = { .notifier_call = device_event };
-
-static int __net_init net_init(struct net *net)
+/* VLANs, the firewall, conntrack and NAT then treat the packet as the guest's own. */
+static void bridge_to_sender(struct sk_buff *skb)
 {
-	struct vs_target target = { .scope = VS_SCOPE_DEFAULTS, .net = net };
-	struct vs_net *vn = net_generic(net, net_id);
-
-	vs_knob_bridge_defaults(&vn->defaults);
-	vn->sysctl = vs_sysctl_register(net, &target, "default");
-	return vn->sysctl ? 0 : -ENOMEM;
+	vs_inject_to_rx_handler(skb, netif_is_bridge_port(skb->dev));
 }
 
-static void __net_exit net_exit(struct net *net)
-{
-	struct vs_net *vn = net_generic(net, net_id);
-
-	vs_sysctl_unregister(vn->sysctl);
-	if (vs_orphan_count()) {
-		rtnl_lock();
-		vs_orphans_give_up(net);
-		rtnl_unlock();
-	}
-}
-
-static struct pernet_operations net_ops = {
-	.init = net_init,
-	.exit = net_exit,
-	.id = &net_id,
-	.size = sizeof(struct vs_net),
+const struct vs_attachment vs_bridge_attachment = {
+	.name = "bridge",
+	.hook = vs_hooks_register,
+	.unhook = vs_hooks_unregister,
+	.to_sender = bridge_to_sender,
+	.network = bridge_network,
+	.locate = bridge_locate,
+	.is_same_network = bridge_is_same_network,
+	.readdress = bridge_readdress,
+	.reset_sender = bridge_reset_sender,
 };
-
-int __init vs_bridges_init(void)
-{
-	int err = register_pernet_subsys(&net_ops);
-
-	if (err)
-		return err;
-	err = register_netdevice_notifier(&notifier);
-	if (err)
-		unregister_pernet_subsys(&net_ops);
-	return err;
-}
-
-void vs_bridges_exit(void)
-{
-	/* This replays NETDEV_UNREGISTER for every device. */
-	unregister_netdevice_notifier(&notifier);
-	unregister_pernet_subsys(&net_ops);
-	cancel_delayed_work_sync(&chores);
-}

@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/rtnetlink.h>
 
-#include "control/sysctl.h"
 #include "follow/orphan.h"
 #include "path/flow.h"
-#include "path/hook.h"
-#include "ports/bridge.h"
-#include "ports/bridge_api.h"
 #include "ports/port.h"
 
+/* How often to look at ports that drain before they are unhooked. */
+#define SETTLE_MS 20
+
+struct vs_host_conf vs_host __read_mostly;
 struct vs_share vs_share __read_mostly;
 static unsigned int hooked_ports;
+static LIST_HEAD(unsettled_ports);
 
 unsigned int vs_port_count(void)
 {
@@ -30,14 +31,14 @@ static void divide_shares(int change)
 bool vs_port_is_guest(const struct vs_port *port)
 {
 	if (port->conf.mode == VS_MODE_AUTO)
-		return vs_ring_kind(port->dev) != VS_RING_QDISC;
+		return vs_ring_ops_of(port->dev) != &vs_qdisc_ring;
 	return port->conf.mode == VS_MODE_ON;
 }
 
 /* Do the knobs ask for the port to be hooked? */
 bool vs_port_is_wanted(const struct vs_port *port)
 {
-	return port->bridge->conf.enable && vs_port_is_guest(port);
+	return port->group->conf.enable && vs_port_is_guest(port);
 }
 
 bool vs_port_is_live(const struct vs_port *port)
@@ -51,14 +52,6 @@ bool vs_port_is_late(const struct vs_port *port)
 	return vs_lateness_is_late(&port->lateness, ktime_to_ms(ktime_get()));
 }
 
-/* The bridge's VLAN for frames that have @tag, or 0, on this port. Needs RCU. */
-u16 vs_port_vid(const struct vs_port *port, u16 tag)
-{
-	if (!tag)
-		vs_br.vlan_get_pvid_rcu(port->dev, &tag);
-	return tag;
-}
-
 static int attach(struct vs_port *port)
 {
 	int err = vs_flows_init(port);
@@ -70,7 +63,7 @@ static int attach(struct vs_port *port)
 	divide_shares(1);
 	WRITE_ONCE(port->hooked, true);
 	/* Nothing is held before @serve is set, so a failure here loses nothing. */
-	return vs_hooks_register(port);
+	return port->attachment->hook(port);
 }
 
 /* @gone: the guest may turn up on another port. */
@@ -87,7 +80,7 @@ static void detach(struct vs_port *port, bool gone)
 
 static void unhook(struct vs_port *port, bool gone)
 {
-	vs_hooks_unregister(port);
+	port->attachment->unhook(port);
 	detach(port, gone);
 }
 
@@ -111,10 +104,10 @@ static void set_policy(struct vs_port *port, bool serve)
 	vs_flows_walk(port, tick, NULL);
 }
 
-/* Brings the port in line with its knobs and link. Returns false if that takes longer. */
-bool vs_port_update(struct vs_port *port)
+/* Returns false if the port must be looked at again. */
+static bool try_update(struct vs_port *port)
 {
-	const struct vs_bridge_conf *conf = &port->bridge->conf;
+	const struct vs_group_conf *conf = &port->group->conf;
 	bool live = vs_port_is_live(port), wanted = vs_port_is_wanted(port);
 	bool was_hooked = port->hooked, draining;
 
@@ -143,15 +136,55 @@ bool vs_port_update(struct vs_port *port)
 	return true;
 }
 
-void vs_port_name(struct vs_port *port)
+static void settle(struct work_struct *work)
 {
-	struct vs_target target = { .scope = VS_SCOPE_PORT, .port = port };
-
-	vs_sysctl_unregister(port->sysctl);
-	port->sysctl = vs_sysctl_register(dev_net(port->dev), &target, port->dev->name);
+	rtnl_lock();
+	vs_ports_settle();
+	rtnl_unlock();
 }
 
-struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev)
+static DECLARE_DELAYED_WORK(settle_work, settle);
+
+/* Brings the port in line with its knobs and link, now or as soon as it can be. */
+void vs_port_update(struct vs_port *port)
+{
+	list_del_init(&port->unsettled);
+	if (try_update(port))
+		return;
+	list_add_tail(&port->unsettled, &unsettled_ports);
+	schedule_delayed_work(&settle_work, msecs_to_jiffies(SETTLE_MS));
+}
+
+/* Unhooks the ports that have drained, and retries those that could not be hooked. */
+void vs_ports_settle(void)
+{
+	LIST_HEAD(batch);
+
+	ASSERT_RTNL();
+	list_splice_init(&unsettled_ports, &batch);
+	while (!list_empty(&batch))
+		vs_port_update(list_first_entry(&batch, struct vs_port, unsettled));
+}
+
+/* Call when no port is left. */
+void vs_ports_exit(void)
+{
+	cancel_delayed_work_sync(&settle_work);
+}
+
+void vs_port_link_changed(struct vs_port *port)
+{
+	if (port->attachment == &vs_bridge_attachment && netif_is_bridge_port(port->dev))
+		vs_bridge_note_links(port);
+	vs_port_update(port);
+	if (!port->hooked)
+		return;
+	rcu_read_lock_bh();
+	vs_ring_resize(&port->ring);
+	rcu_read_unlock_bh();
+}
+
+struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group)
 {
 	struct vs_port *port = kzalloc(sizeof(*port), GFP_KERNEL);
 
@@ -160,11 +193,17 @@ struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev)
 		return NULL;
 	}
 	port->dev = dev;
-	port->bridge = bridge;
-	vs_knob_port_defaults(&port->conf);
+	port->group = group;
+	port->attachment = group->attachment;
+	port->conf = (struct vs_port_conf){
+		.mode = VS_MODE_AUTO,
+		.buf_size = VS_INHERIT,
+		.observe = VS_INHERIT,
+		.eager = VS_INHERIT,
+	};
 	INIT_LIST_HEAD(&port->orphans);
-	list_add_tail(&port->node, &bridge->ports);
-	vs_port_name(port);
+	INIT_LIST_HEAD(&port->unsettled);
+	list_add_tail(&port->node, &group->ports);
 	return port;
 }
 
@@ -174,8 +213,7 @@ void vs_port_remove(struct vs_port *port)
 	if (port->hooked)
 		unhook(port, true);
 	vs_orphans_forget_port(port);
-	vs_sysctl_unregister(port->sysctl);
-	hlist_del(&port->hashed);
+	list_del(&port->unsettled);
 	list_del(&port->node);
 	vs_account_free(&port->account);
 	kfree(port);

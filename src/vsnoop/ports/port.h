@@ -1,20 +1,21 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A bridge port: whether it is hooked and served, and its share of the limits. */
+/* A port: whether it is hooked and served, and its share of the limits. */
 #ifndef VS_PORT_H
 #define VS_PORT_H
 
 #include <linux/netfilter.h>
 #include <linux/rhashtable-types.h>
 
-#include "control/knob.h"
 #include "path/listen.h"
-#include "path/stats.h"
+#include "path/account.h"
+#include "ports/group.h"
 #include "rings/ring.h"
 
 /**
  * struct vs_port - written under RTNL unless said otherwise
- * @dev: valid until it leaves the bridge, which frees this
- * @bridge: never changes
+ * @dev: valid until it goes or changes its master, which frees this
+ * @group: never changes
+ * @attachment: never changes
  * @hooked: packets come through @hooks, and @flows and @ring exist
  * @serve: acknowledge early
  * @last_mac: the source of the guest's last frame; written on the packet path, only a hint
@@ -31,12 +32,14 @@
  * @orphan_memory: what they hold
  * @conf: its knobs
  * @sysctl: their files
- * @node: in the bridge's list
- * @hashed: in the host's table, by @dev
+ * @node: in the group's list
+ * @unsettled: in the list of ports to update again soon, or empty
+ * @device: for the device tracker
  */
 struct vs_port {
 	struct net_device *dev;
-	struct vs_bridge *bridge;
+	struct vs_group *group;
+	const struct vs_attachment *attachment;
 	bool hooked;
 	bool serve;
 	u8 last_mac[ETH_ALEN] __aligned(2);
@@ -54,7 +57,8 @@ struct vs_port {
 	struct vs_port_conf conf;
 	struct vs_sysctl *sysctl;
 	struct list_head node;
-	struct hlist_node hashed;
+	struct list_head unsettled;
+	struct vs_device device;
 };
 
 /* What each hooked port may use. Equal shares keep one guest from taking another's. */
@@ -65,16 +69,36 @@ struct vs_share {
 
 extern struct vs_share vs_share;
 
-struct vs_port *vs_port_add(struct vs_bridge *bridge, struct net_device *dev);
+struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group);
 void vs_port_remove(struct vs_port *port);
-void vs_port_name(struct vs_port *port);
-bool vs_port_update(struct vs_port *port);
+void vs_port_link_changed(struct vs_port *port);
+void vs_port_update(struct vs_port *port);
+void vs_ports_settle(void);
+void vs_ports_exit(void);
 bool vs_port_is_guest(const struct vs_port *port);
 bool vs_port_is_wanted(const struct vs_port *port);
 bool vs_port_is_live(const struct vs_port *port);
 bool vs_port_is_late(const struct vs_port *port);
-u16 vs_port_vid(const struct vs_port *port, u16 tag);
 unsigned int vs_port_count(void);
+
+/* The value in force on a port: its own, or else its group's. */
+#define vs_port_knob(port, name) ({ \
+	const struct vs_port *__port = (port); \
+	unsigned long __own = READ_ONCE(__port->conf.name); \
+	\
+	__own != VS_INHERIT ? __own : READ_ONCE(READ_ONCE(__port->group)->conf.name); \
+})
+
+static inline struct vs_port *vs_port_of(const struct vs_device *device)
+{
+	return device ? container_of(device, struct vs_port, device) : NULL;
+}
+
+/* @dev may be NULL. Needs RTNL. */
+static inline struct vs_port *vs_port_find(const struct net_device *dev)
+{
+	return vs_port_of(vs_device_find(dev, true));
+}
 
 /* Counts one event, and traces it if it is a reason to pass a packet. */
 void vs_count_port(struct vs_port *port, enum vs_counter counter);

@@ -8,50 +8,80 @@
 
 #include <linux/netdevice.h>
 
-#include "core/env.h"
+#include "rings/estimate.h"
 
-enum vs_ring_kind { VS_RING_QDISC, VS_RING_TAP, VS_RING_NETBACK };
+enum vs_ring_unit {
+	VS_RING_UNCOUNTED,	/* the back end knows what waits */
+	VS_RING_PACKETS,	/* as the driver gets them, after segmentation */
+	VS_RING_BYTES,
+};
+
+/**
+ * struct vs_ring_ops - a back end; its functions need bottom halves off
+ * @name: for the operator
+ * @unit: of all its numbers
+ * @size: its capacity
+ * @usable: how much of a @size can be filled at all times, or NULL for all of it
+ * @count: what has left the driver so far or, if uncounted, what waits now
+ */
+struct vs_ring_ops {
+	const char *name;
+	enum vs_ring_unit unit;
+	u32 (*size)(struct net_device *dev);
+	u32 (*usable)(u32 size);
+	u32 (*count)(struct net_device *dev);
+};
+
+extern const struct vs_ring_ops vs_tap_ring, vs_netback_ring, vs_qdisc_ring;
 
 /**
  * struct vs_ring - no lock: a race only blurs the estimate
  * @dev: the port
- * @kind: its back end
- * @offered: units sent towards the guest, bytes for netback and else packets
- * @gone: how many of them are known to have left
- * @offset: what the driver's counter is ahead of that count
+ * @ops: its back end
+ * @unit: a copy of @ops->unit, for the packet path
+ * @size: as of the last vs_ring_resize()
+ * @usable: likewise
+ * @offered: units sent towards the guest
+ * @estimate: how many of them have left
  * @forced_data: jiffies of the last data sent against the estimate
  * @forced_probe: likewise for probes
  */
 struct vs_ring {
 	struct net_device *dev;
-	enum vs_ring_kind kind;
+	const struct vs_ring_ops *ops;
+	enum vs_ring_unit unit;
+	u32 size;
+	u32 usable;
 	atomic_t offered;
-	u32 gone;
-	u32 offset;
+	struct vs_estimate estimate;
 	unsigned long forced_data;
 	unsigned long forced_probe;
 };
 
-enum vs_ring_kind vs_ring_kind(const struct net_device *dev);
-const char *vs_ring_name(enum vs_ring_kind kind);
+const struct vs_ring_ops *vs_ring_ops_of(const struct net_device *dev);
 void vs_ring_init(struct vs_ring *ring, struct net_device *dev);
-u32 vs_ring_size(const struct vs_ring *ring);
+void vs_ring_resize(struct vs_ring *ring);
 u32 vs_ring_used(struct vs_ring *ring);
-bool vs_ring_is_shaping(const struct vs_ring *ring);
 bool vs_ring_admit(struct vs_ring *ring, struct sk_buff *skb, u32 *len, enum vs_urgency urgency);
 bool vs_ring_admit_probe(struct vs_ring *ring);
 bool vs_ring_has(struct vs_ring *ring, u32 ticket);
 u32 vs_ring_gso_slots(const struct vs_ring *ring, struct sk_buff *skb);
 void vs_ring_passed(struct vs_ring *ring, u32 ticket);
+bool vs_qdisc_is_shaping(const struct net_device *dev);
+
+static inline u32 vs_ring_size(const struct vs_ring *ring)
+{
+	return READ_ONCE(ring->size);
+}
 
 /* Counts a packet on its way to the guest. Returns a ticket for vs_ring_passed(). */
 static inline u32 vs_ring_offer(struct vs_ring *ring, struct sk_buff *skb)
 {
 	u32 units = 1;
 
-	if (ring->kind == VS_RING_QDISC)
+	if (ring->unit == VS_RING_UNCOUNTED)
 		return 0;
-	if (ring->kind == VS_RING_NETBACK)
+	if (ring->unit == VS_RING_BYTES)
 		units = skb->len;
 	else if (skb_is_gso(skb))
 		units = vs_ring_gso_slots(ring, skb);

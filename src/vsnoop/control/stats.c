@@ -1,13 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "control/stats.h"
 #include "follow/orphan.h"
-#include "path/stats.h"
 #include "ports/port.h"
-
-#define COUNTER_NAME(id, name, meaning) #name,
-
-struct vs_account vs_host_account;
-
-const char *const vs_counter_names[VS_NR_COUNTERS] = { VS_COUNTERS(COUNTER_NAME) };
 
 const char *const vs_gauge_names[VS_NR_GAUGES] = {
 	[VS_GAUGE_FLOWS] = "flows",
@@ -16,18 +10,6 @@ const char *const vs_gauge_names[VS_NR_GAUGES] = {
 	[VS_GAUGE_ORPHANS] = "orphans",
 	[VS_GAUGE_PORTS] = "ports",
 };
-
-int vs_account_init(struct vs_account *account)
-{
-	account->counters = alloc_percpu(struct vs_counters);
-	return account->counters ? 0 : -ENOMEM;
-}
-
-void vs_account_free(struct vs_account *account)
-{
-	WARN_ON(atomic_long_read(&account->memory) || atomic_long_read(&account->flows));
-	free_percpu(account->counters);
-}
 
 u64 vs_account_counter(const struct vs_account *account, enum vs_counter counter)
 {
@@ -59,8 +41,8 @@ u64 vs_account_gauge(const struct vs_account *account, enum vs_gauge gauge)
 	case VS_GAUGE_HELD_MEMORY:
 		return atomic_long_read(&account->memory);
 	case VS_GAUGE_ORPHANS:
-		return account == &vs_host_account ? vs_orphan_count() : 0;
+		return vs_orphan_count();
 	default:
-		return account == &vs_host_account ? vs_port_count() : 0;
+		return vs_port_count();
 	}
 }

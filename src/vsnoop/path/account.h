@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /* Counters and the use of the limits, for each port and for the host. */
-#ifndef VS_STATS_H
-#define VS_STATS_H
+#ifndef VS_ACCOUNT_H
+#define VS_ACCOUNT_H
 
 #include <linux/atomic.h>
 #include <linux/percpu.h>
@@ -28,21 +28,14 @@ struct vs_account {
 extern struct vs_account vs_host_account;
 extern const char *const vs_counter_names[VS_NR_COUNTERS];
 
-enum vs_gauge {
-	VS_GAUGE_FLOWS,
-	VS_GAUGE_HELD_BYTES,
-	VS_GAUGE_HELD_MEMORY,
-	/* The host alone has the rest. */
-	VS_GAUGE_ORPHANS,
-	VS_GAUGE_PORTS,
-	VS_NR_GAUGES
-};
-
-extern const char *const vs_gauge_names[VS_NR_GAUGES];
-
 int vs_account_init(struct vs_account *account);
 void vs_account_free(struct vs_account *account);
-u64 vs_account_counter(const struct vs_account *account, enum vs_counter counter);
-u64 vs_account_gauge(const struct vs_account *account, enum vs_gauge gauge);
+
+#define VS_IS_COUNTER(id, name, meaning) || counter == VS_##id
+
+static inline bool vs_counter_is_reason(enum vs_counter counter)
+{
+	return false VS_REASON_COUNTERS(VS_IS_COUNTER);
+}
 
 #endif

@@ -1,0 +1,84 @@
+// SPDX-License-Identifier: GPL-2.0
+#include <linux/mm.h>
+#include <linux/rtnetlink.h>
+#include <linux/sizes.h>
+
+#include "control/knobs.h"
+
+static const char *const modes[] = { "auto", "on", "off" };
+
+#define KNOB(kind, field, where, low, high) \
+	VS_KNOB(struct vs_##kind##_conf, field, where, low, high)
+
+#define HOST BIT(VSNOOP_SCOPE_HOST)
+#define BRIDGE BIT(VSNOOP_SCOPE_BRIDGE)
+#define INHERITED (BRIDGE | BIT(VSNOOP_SCOPE_DEFAULTS))
+#define PORT BIT(VSNOOP_SCOPE_PORT)
+
+struct vs_knob vs_knobs[] __ro_after_init = {
+	/* First, for vs_knobs_init() to set its limit. */
+	{ KNOB(host, max_memory, HOST, SZ_64K, 0) },
+	{ KNOB(host, max_flows, HOST, 1, SZ_16M) },
+	{ KNOB(host, drain, HOST, 0, 1) },
+	{ KNOB(host, drain_timeout, HOST, 0, 3600) },
+	{ KNOB(host, orphan_timeout, HOST, 1, 24 * 3600) },
+	{ KNOB(host, idle_timeout, HOST, 1, 7 * 24 * 3600) },
+	{ KNOB(host, give_up_timeout, HOST, 1, 7 * 24 * 3600) },
+	{ KNOB(group, enable, INHERITED, 0, 1) },
+	{ KNOB(group, buf_size, INHERITED, SZ_16K, SZ_256M) },
+	{ KNOB(group, observe, INHERITED, 0, 1) },
+	{ KNOB(group, eager, INHERITED, 0, 1) },
+	{ KNOB(group, drain, BRIDGE, 0, 1) },
+	{ KNOB(port, mode, PORT, VS_MODE_AUTO, VS_MODE_OFF), .words = modes },
+	{ KNOB(port, drain, PORT, 0, 1) },
+	{ KNOB(port, forwarded, PORT, 0, 1) },
+	{ KNOB(port, buf_size, PORT, SZ_16K, SZ_256M), .inherits = true },
+	{ KNOB(port, observe, PORT, 0, 1), .inherits = true },
+	{ KNOB(port, eager, PORT, 0, 1), .inherits = true },
+	{}
+};
+
+void __init vs_knobs_init(void)
+{
+	unsigned long ram = min_t(u64, (u64)totalram_pages() << PAGE_SHIFT, LONG_MAX);
+
+	vs_knobs[0].max = ram;
+	vs_host = (struct vs_host_conf){
+		.max_memory = ram / 8,
+		.max_flows = min_t(unsigned long, ram / SZ_16K, SZ_4M),
+		.drain_timeout = 10,
+		.orphan_timeout = 60,
+		.idle_timeout = 7500,
+		/* When Linux gives up on a silent peer, with tcp_retries2 at its default. */
+		.give_up_timeout = 924,
+	};
+}
+
+static void *conf_of(const struct vs_target *target)
+{
+	if (target->scope == VSNOOP_SCOPE_HOST)
+		return &vs_host;
+	if (target->scope == VSNOOP_SCOPE_PORT)
+		return &vs_target_port(target)->conf;
+	return &vs_target_group(target)->conf;
+}
+
+u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob)
+{
+	return vs_knob_read(knob, conf_of(target));
+}
+
+/* Stores a checked setting, and brings the ports that it concerns in line. */
+void vs_knob_set(const struct vs_setting *setting)
+{
+	const struct vs_target *target = &setting->target;
+
+	ASSERT_RTNL();
+	vs_knob_write(setting->knob, conf_of(target), setting->value);
+	if (target->scope == VSNOOP_SCOPE_HOST)
+		vs_groups_update();
+	else if (target->scope == VSNOOP_SCOPE_PORT)
+		vs_port_update(vs_target_port(target));
+	else
+		vs_group_update(vs_target_group(target));
+}

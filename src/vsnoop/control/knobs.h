@@ -1,0 +1,28 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* vSnoop's knobs, whichever interface they come through. */
+#ifndef VS_KNOBS_H
+#define VS_KNOBS_H
+
+#include "common/requests.h"
+#include "ports/port.h"
+
+extern struct vs_knob vs_knobs[];
+
+void vs_knobs_init(void);
+u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob);
+void vs_knob_set(const struct vs_setting *setting);
+
+/* The group of a bridge or of the defaults, else NULL. */
+static inline struct vs_group *vs_target_group(const struct vs_target *target)
+{
+	if (target->scope == VSNOOP_SCOPE_DEFAULTS)
+		return &vs_net_of(target->net)->bridgeless;
+	return target->scope == VSNOOP_SCOPE_BRIDGE ? vs_group_of(target->device) : NULL;
+}
+
+static inline struct vs_port *vs_target_port(const struct vs_target *target)
+{
+	return target->scope == VSNOOP_SCOPE_PORT ? vs_port_of(target->device) : NULL;
+}
+
+#endif

@@ -1,0 +1,40 @@
+/* SPDX-License-Identifier: GPL-2.0 */
+/* The values of the knobs. Each is written under RTNL and read anywhere with READ_ONCE(). */
+#ifndef VS_CONF_H
+#define VS_CONF_H
+
+#include "common/knob.h"
+
+enum vs_mode { VS_MODE_AUTO, VS_MODE_ON, VS_MODE_OFF };
+
+struct vs_host_conf {
+	unsigned long max_flows;
+	unsigned long max_memory;
+	unsigned long drain;
+	unsigned long drain_timeout;
+	unsigned long orphan_timeout;
+	unsigned long idle_timeout;
+	unsigned long give_up_timeout;
+};
+
+struct vs_group_conf {
+	unsigned long enable;
+	unsigned long buf_size;
+	unsigned long observe;
+	unsigned long eager;
+	unsigned long drain;
+};
+
+/* Read @buf_size, @observe and @eager with vs_port_knob(): they may be VS_INHERIT. */
+struct vs_port_conf {
+	unsigned long mode;
+	unsigned long drain;
+	unsigned long forwarded;
+	unsigned long buf_size;
+	unsigned long observe;
+	unsigned long eager;
+};
+
+extern struct vs_host_conf vs_host;
+
+#endif
