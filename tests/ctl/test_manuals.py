@@ -9,7 +9,7 @@ import pytest
 
 
 def render(source, page):
-    argv = ["mandoc", "-Wwarning,stop", "-Tascii", "-Owidth=999", source / "src/ctl" / page]
+    argv = ["mandoc", "-Wwarning,stop", "-Tascii", "-Owidth=999", source / "src/ctl/man" / page]
     return re.sub(".\b", "", subprocess.check_output(argv, text=True))
 
 
@@ -31,7 +31,7 @@ def complete(source):
         COMP_LINE=${COMP_LINE// = /=}; COMP_POINT=${#COMP_LINE}
         _vsnoopctl vsnoopctl; printf '%s\\n' "${COMPREPLY[@]}"
     """
-    argv = ["bash", "-c", script, "bash", source / "src/ctl/completion.bash", "vsnoopctl"]
+    argv = ["bash", "-c", script, "bash", source / "src/ctl/man/completion.bash", "vsnoopctl"]
     return lambda *words: subprocess.check_output([*argv, *words], text=True).strip().split("\n")
 
 
@@ -58,7 +58,7 @@ def test_every_knob_is_in_the_manual_the_sample_and_the_completion(
     put("etc/vsnoop.conf", f"[{heading}]\nx = 1\n")
     for knob in ctl("apply", status=2).split(" has ")[1].strip().split(", "):
         assert f" {knob} " in render(source, "vsnoop.conf.5")
-        assert f"#{knob} = " in (source / "src/ctl/vsnoop.conf").read_text()
+        assert f"#{knob} = " in (source / "src/ctl/man/vsnoop.conf").read_text()
         assert knob == "xway_group" or f"{knob}=" in complete("set", "br0", knob[:3])
 
 
