@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Makes a group or a port, with its sysctls, for each namespace and device that can have one. */
-#include <linux/if_bridge.h>
+#include <linux/rtnetlink.h>
 
 #include "control/devices.h"
 #include "control/sysctl.h"
+#include "ports/ovs.h"
+#include "ports/tc.h"
 
 static struct vs_device *add_bridge(struct net_device *dev)
 {
@@ -17,11 +19,6 @@ static struct vs_device *add_port(struct net_device *dev, struct vs_device *mast
 	struct vs_port *port = vs_port_add(dev, vs_group_of(master));
 
 	return port ? &port->device : NULL;
-}
-
-static bool wants_alone(const struct net_device *dev)
-{
-	return false;
 }
 
 static struct vs_sysctl **sysctl_of(struct vs_device *device)
@@ -51,6 +48,12 @@ static void changed(struct vs_device *device, unsigned long event)
 		vs_sysctl_unregister(*sysctl);
 		*sysctl = vs_sysctl_register(&target, device->dev->name);
 	}
+	if (event == NETDEV_REGISTER && vs_target_attachment(&target) == &vs_ovs_attachment) {
+		if (device->is_port)
+			vs_ovs_port_added(vs_port_of(device));
+		else
+			vs_ovs_group_added(vs_group_of(device));
+	}
 	if (device->is_port)
 		vs_port_link_changed(vs_port_of(device));
 }
@@ -58,7 +61,7 @@ static void changed(struct vs_device *device, unsigned long event)
 static const struct vs_device_ops device_ops = {
 	.add_bridge = add_bridge,
 	.add_port = add_port,
-	.wants_alone = wants_alone,
+	.wants_alone = vs_port_may_lead_to_guest,
 	.remove = remove,
 	.changed = changed,
 };
@@ -92,15 +95,28 @@ int __init vs_follow_devices(void)
 
 	if (err)
 		return err;
+	err = vs_tc_filters_init();
+	if (err)
+		goto forget_nets;
 	err = vs_devices_init(&device_ops);
 	if (err)
-		unregister_pernet_subsys(&net_ops);
+		goto remove_filters;
+	rtnl_lock();
+	vs_ovs_module_loaded();
+	rtnl_unlock();
+	return 0;
+
+remove_filters:
+	vs_tc_filters_exit();
+forget_nets:
+	unregister_pernet_subsys(&net_ops);
 	return err;
 }
 
 void vs_forget_devices(void)
 {
 	vs_devices_exit();
+	vs_tc_filters_exit();
 	unregister_pernet_subsys(&net_ops);
 	vs_ports_exit();
 }

@@ -4,6 +4,7 @@
 #include <linux/sizes.h>
 
 #include "control/knobs.h"
+#include "ports/ovs.h"
 
 static const char *const modes[] = { "auto", "on", "off" };
 
@@ -24,6 +25,7 @@ struct vs_knob vs_knobs[] __ro_after_init = {
 	{ KNOB(host, orphan_timeout, HOST, 1, 24 * 3600) },
 	{ KNOB(host, idle_timeout, HOST, 1, 7 * 24 * 3600) },
 	{ KNOB(host, give_up_timeout, HOST, 1, 7 * 24 * 3600) },
+	{ KNOB(host, all_guests, HOST, 0, 1) },
 	{ KNOB(group, enable, INHERITED, 0, 1) },
 	{ KNOB(group, buf_size, INHERITED, SZ_16K, SZ_256M) },
 	{ KNOB(group, observe, INHERITED, 0, 1) },
@@ -35,6 +37,7 @@ struct vs_knob vs_knobs[] __ro_after_init = {
 	{ KNOB(port, buf_size, PORT, SZ_16K, SZ_256M), .inherits = true },
 	{ KNOB(port, observe, PORT, 0, 1), .inherits = true },
 	{ KNOB(port, eager, PORT, 0, 1), .inherits = true },
+	{ KNOB(port, bridge, PORT, 0, INT_MAX) },
 	{}
 };
 
@@ -63,6 +66,32 @@ static void *conf_of(const struct vs_target *target)
 	return &vs_target_group(target)->conf;
 }
 
+static bool names_ovs_bridge(const struct vs_knob *knob)
+{
+	return !strcmp(knob->name, "bridge");
+}
+
+/* Does the target have this knob of its scope? */
+bool vs_knob_applies(const struct vs_target *target, const struct vs_knob *knob)
+{
+	return !names_ovs_bridge(knob) || vs_target_attachment(target) == &vs_ovs_attachment;
+}
+
+/* Checks what the knob's range does not tell. */
+int vs_knob_check(const struct vs_setting *setting, struct netlink_ext_ack *extack)
+{
+	if (!vs_knob_applies(&setting->target, setting->knob)) {
+		NL_SET_ERR_MSG(extack, "only ports of Open vSwitch have this knob");
+		return -EOPNOTSUPP;
+	}
+	if (names_ovs_bridge(setting->knob) &&
+	    !vs_ovs_group(vs_target_port(&setting->target), setting->value)) {
+		NL_SET_ERR_MSG(extack, "no such Open vSwitch bridge");
+		return -ENODEV;
+	}
+	return 0;
+}
+
 u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob)
 {
 	return vs_knob_read(knob, conf_of(target));
@@ -72,13 +101,17 @@ u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob)
 void vs_knob_set(const struct vs_setting *setting)
 {
 	const struct vs_target *target = &setting->target;
+	struct vs_port *port = vs_target_port(target);
 
 	ASSERT_RTNL();
-	vs_knob_write(setting->knob, conf_of(target), setting->value);
+	if (names_ovs_bridge(setting->knob))
+		vs_ovs_assign(port, vs_ovs_group(port, setting->value));
+	else
+		vs_knob_write(setting->knob, conf_of(target), setting->value);
 	if (target->scope == VSNOOP_SCOPE_HOST)
 		vs_groups_update();
-	else if (target->scope == VSNOOP_SCOPE_PORT)
-		vs_port_update(vs_target_port(target));
+	else if (port)
+		vs_port_update(port);
 	else
 		vs_group_update(vs_target_group(target));
 }

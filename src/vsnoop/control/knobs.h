@@ -9,6 +9,8 @@
 extern struct vs_knob vs_knobs[];
 
 void vs_knobs_init(void);
+bool vs_knob_applies(const struct vs_target *target, const struct vs_knob *knob);
+int vs_knob_check(const struct vs_setting *setting, struct netlink_ext_ack *extack);
 u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob);
 void vs_knob_set(const struct vs_setting *setting);
 
@@ -23,6 +25,13 @@ static inline struct vs_group *vs_target_group(const struct vs_target *target)
 static inline struct vs_port *vs_target_port(const struct vs_target *target)
 {
 	return target->scope == VSNOOP_SCOPE_PORT ? vs_port_of(target->device) : NULL;
+}
+
+/* For a bridge or a port. */
+static inline const struct vs_attachment *vs_target_attachment(const struct vs_target *target)
+{
+	return target->scope == VSNOOP_SCOPE_PORT ? vs_target_port(target)->attachment :
+						    vs_target_group(target)->attachment;
 }
 
 #endif

@@ -16,7 +16,8 @@ static int put_knobs(struct sk_buff *skb, const struct vs_target *target)
 	const struct vs_knob *knob;
 
 	vs_for_each_knob(knob, vs_knobs, target->scope)
-		if (vs_put_knob(skb, knob, vs_knob_get(target, knob)))
+		if (vs_knob_applies(target, knob) &&
+		    vs_put_knob(skb, knob, vs_knob_get(target, knob)))
 			return -EMSGSIZE;
 	return 0;
 }
@@ -39,8 +40,11 @@ static int put_account(struct sk_buff *skb, const struct vs_account *account)
 
 static int put_port(struct sk_buff *skb, const struct vs_port *port)
 {
+	const char *doubt = port->conf.mode == VS_MODE_AUTO ? vs_port_doubt(port) : NULL;
+
 	return nla_put_string(skb, VSNOOP_A_BRIDGE, vs_group_name(port->group)) ||
 	       nla_put_string(skb, VSNOOP_A_BACKEND, vs_ring_ops_of(port->dev)->name) ||
+	       (doubt && nla_put_string(skb, VSNOOP_A_DOUBT, doubt)) ||
 	       (vs_port_is_guest(port) && nla_put_flag(skb, VSNOOP_A_GUEST)) ||
 	       (port->hooked && nla_put_flag(skb, VSNOOP_A_TRACKED)) ||
 	       (port->serve && nla_put_flag(skb, VSNOOP_A_SERVED)) ||
@@ -68,6 +72,9 @@ static int put_target(struct sk_buff *skb, const struct vs_target *target)
 			return -EMSGSIZE;
 		break;
 	}
+	if (target->device &&
+	    nla_put_string(skb, VSNOOP_A_ATTACHMENT, vs_target_attachment(target)->name))
+		return -EMSGSIZE;
 	return put_knobs(skb, target) ||
 	       (vs_drain_held(target) && nla_put_flag(skb, VSNOOP_A_HOLDING));
 }
@@ -153,11 +160,6 @@ static int finish_flows(struct netlink_callback *cb)
 	return 0;
 }
 
-static int check_setting(const struct vs_setting *setting, struct netlink_ext_ack *extack)
-{
-	return 0;
-}
-
 static int apply_setting(const struct vs_setting *setting, struct netlink_ext_ack *extack)
 {
 	vs_knob_set(setting);
@@ -169,7 +171,7 @@ static int set_knobs(struct sk_buff *skb, struct genl_info *info)
 	int err;
 
 	rtnl_lock();
-	err = vs_for_each_setting(info, vs_knobs, check_setting) ?:
+	err = vs_for_each_setting(info, vs_knobs, vs_knob_check) ?:
 	      vs_for_each_setting(info, vs_knobs, apply_setting);
 	rtnl_unlock();
 	return err;

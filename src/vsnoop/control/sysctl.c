@@ -98,11 +98,13 @@ static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, 
 	if (err)
 		return err;
 
-	vs_knob_set(&setting);
-	if (vs_drain_is_asked(&setting))
+	err = vs_knob_check(&setting, NULL);
+	if (!err)
+		vs_knob_set(&setting);
+	if (!err && vs_drain_is_asked(&setting))
 		return wait_for_drain(dir);
 	rtnl_unlock();
-	return 0;
+	return err;
 }
 
 /* @name is the bridge's or port's. Returns NULL if memory is short. */
@@ -127,7 +129,9 @@ struct vs_sysctl *vs_sysctl_register(const struct vs_target *target, const char 
 
 	dir->target = *target;
 	count = 0;
-	vs_for_each_knob(knob, vs_knobs, target->scope)
+	vs_for_each_knob(knob, vs_knobs, target->scope) {
+		if (!vs_knob_applies(target, knob))
+			continue;
 		dir->table[count++] = (struct ctl_table){
 			.procname = knob->name,
 			.data = dir,
@@ -135,6 +139,7 @@ struct vs_sysctl *vs_sysctl_register(const struct vs_target *target, const char 
 			.proc_handler = handler,
 			.extra1 = (void *)knob,
 		};
+	}
 	snprintf(path, sizeof(path), "net/vsnoop%s%s", parents[target->scope], name);
 	dir->header = register_net_sysctl_sz(target->net, path, dir->table, count);
 	if (dir->header)

@@ -25,6 +25,8 @@ static struct vs_port *destination_port(const struct vs_flow *flow, const struct
 
 	if (!port || !vs_port_is_live(port))
 		return NULL;
+	if (!flow->attachment->is_same_network)
+		return port;
 	return flow->attachment->is_same_network(flow, group, port) ? port : NULL;
 }
 
@@ -49,7 +51,15 @@ static bool locate_by_sender(const struct vs_flow *flow, const struct vs_group *
 bool vs_follow_locate(const struct vs_flow *flow, const struct vs_group *group,
 		      struct vs_place *place)
 {
-	return locate_by_sender(flow, group, place) || flow->attachment->locate(flow, group, place);
+	return locate_by_sender(flow, group, place) ||
+	       (flow->attachment->locate && flow->attachment->locate(flow, group, place));
+}
+
+/* The probe and its answer leave the sightings that locate_by_sender() needs. */
+void vs_follow_probe(struct vs_flow *flow, const struct vs_group *group)
+{
+	if (flow->attachment && flow->attachment->probe)
+		flow->attachment->probe(flow, group);
 }
 
 /* A bare probe tells its receiver nothing that the sender's packets do not. */
@@ -82,6 +92,7 @@ static void try_other_addresses(struct vs_flow *flow, bool reads)
 		port->solicited_at = jiffies;
 		vs_solicit(flow);
 	}
+	vs_follow_probe(flow, port->group);
 	other = destination_port(flow, port->group);
 	if (other && destination->ifindex != flow->search.clues.claimant.ifindex)
 		probe_at(flow, other, destination->mac);

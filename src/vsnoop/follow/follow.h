@@ -8,9 +8,7 @@
 static inline struct vs_place vs_place_at(struct vs_port *port, const struct vs_flow *flow,
 					  const u8 *mac)
 {
-	u32 network = port->attachment->network(port, &flow->key);
-
-	return (struct vs_place){ port->dev, port, mac, network };
+	return (struct vs_place){ port->dev, port, mac, vs_port_network(port, &flow->key) };
 }
 
 static inline bool vs_place_is_hooked(const struct vs_place *place)
@@ -20,6 +18,7 @@ static inline bool vs_place_is_hooked(const struct vs_place *place)
 
 bool vs_follow_locate(const struct vs_flow *flow, const struct vs_group *group,
 		      struct vs_place *place);
+void vs_follow_probe(struct vs_flow *flow, const struct vs_group *group);
 bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port);
 
 #endif

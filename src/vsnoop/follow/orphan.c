@@ -257,6 +257,8 @@ bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port
 		return false;
 	}
 	schedule_look(flow);
+	if (!found && vs_conn_owed(&flow->conn))
+		vs_follow_probe(flow, flow->orphan.group);
 	/* A port is hooked some time after its carrier returns. */
 	if (!found || (place.port && !place.port->hooked && vs_port_is_wanted(place.port)))
 		return false;

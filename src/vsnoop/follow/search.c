@@ -140,14 +140,28 @@ static bool note_claim(struct vs_flow *flow, struct vs_port *port, const struct 
 	return false;
 }
 
+/* Would a tenant of another network, with the same addresses, have to guess both numbers? */
+static bool has_exact_numbers(const struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	bool is_probe = !tcp->len && tcp->seq == conn->vm_seq - 1;
+
+	return tcp->flags & VS_ACK &&
+	       vs_between(tcp->ack, conn->peer_ack, conn->vm_snd_nxt + SZ_64K) &&
+	       (is_probe || vs_between(tcp->seq, conn->acked - 1, conn->edge_max));
+}
+
 /* The host delivers the sender's packets to another port. */
 static bool note_sender(struct vs_flow *flow, struct vs_port *port, const struct vs_packet *packet)
 {
 	const struct vs_conn *conn = &flow->conn;
 
-	/* An earlier number is on a packet that the host itself sent after the guest. */
-	if (!vs_between(packet->tcp.seq, conn->acked - 1, conn->edge_max + SZ_64M))
+	if (flow->attachment && !flow->attachment->is_same_network) {
+		if (!has_exact_numbers(conn, &packet->tcp))
+			return false;
+	} else if (!vs_between(packet->tcp.seq, conn->acked - 1, conn->edge_max + SZ_64M)) {
+		/* An earlier number is on a packet that the host itself sent after the guest. */
 		return false;
+	}
 	return note_sighting(&flow->search.clues.destination, port, eth_hdr(packet->skb)->h_dest);
 }
 

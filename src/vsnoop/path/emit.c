@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/etherdevice.h>
+#include <linux/if_arp.h>
 #include <linux/if_vlan.h>
 #include <net/dsfield.h>
+#include <net/dst_metadata.h>
 #include <net/inet_ecn.h>
 #include <net/ip.h>
 #include <net/ip6_checksum.h>
@@ -36,11 +38,22 @@ void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *p
 	learn_route(&template->to_sender, packet);
 }
 
+/* Only the metadata of a packet that came out of a tunnel refers to no device or route. */
+static void learn_tunnel(struct vs_template *template, struct metadata_dst *metadata)
+{
+	if (metadata->type == METADATA_IP_TUNNEL &&
+	    !(metadata->u.tun_info.mode & IP_TUNNEL_INFO_TX) && dst_hold_safe(&metadata->dst))
+		template->tunnel = &metadata->dst;
+}
+
 void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet)
 {
 	const struct sk_buff *skb = packet->skb;
 
 	learn_route(&template->to_guest, packet);
+	template->sender_ifindex = skb->skb_iif;
+	if (unlikely(skb_metadata_dst(skb)) && !template->tunnel)
+		learn_tunnel(template, skb_metadata_dst(skb));
 	template->steering = (struct vs_steering){
 		.hash = skb->hash,
 		.priority = skb->priority,
@@ -212,4 +225,22 @@ u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *
 		*vs_emit_sender_of(skb) = port->attachment->to_guest;
 	__llist_add(&skb->ll_node, &flow->outbox);
 	return port && port->hooked ? vs_ring_offer(&port->ring, skb) : 0;
+}
+
+/* A function for vs_emit_sender_of(), for a packet that hooks are to see. */
+void vs_emit_through_hooks(struct sk_buff *skb)
+{
+	nf_skip_egress(skb, false);
+	dev_queue_xmit(skb);
+}
+
+/* Queues a frame of an orphan whose network is the index of the device towards the sender. */
+void vs_emit_by_network_device(struct vs_flow *flow, const struct vs_group *group,
+			       struct sk_buff *skb)
+{
+	skb->dev = __dev_get_by_index(group->net, flow->network);
+	if (skb->dev && skb->dev->type == ARPHRD_ETHER)
+		vs_emit_queue_at(flow, skb, NULL);
+	else
+		kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
 }

@@ -21,6 +21,9 @@ struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tc
 				  const struct vs_payload *payload, struct net_device *dev);
 struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp);
 u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port);
+void vs_emit_through_hooks(struct sk_buff *skb);
+void vs_emit_by_network_device(struct vs_flow *flow, const struct vs_group *group,
+			       struct sk_buff *skb);
 
 /* A queued packet's control block is zero, or starts with a function that is to send it. */
 static inline void (**vs_emit_sender_of(struct sk_buff *skb))(struct sk_buff *)

@@ -4,6 +4,7 @@
 #include <linux/rhashtable.h>
 #include <linux/rtnetlink.h>
 #include <linux/siphash.h>
+#include <net/dst.h>
 
 #include "follow/search.h"
 #include "path/emit.h"
@@ -123,7 +124,7 @@ static bool take_one(atomic_long_t *used, unsigned long limit)
 static void join_network(struct vs_flow *flow, const struct vs_port *port)
 {
 	flow->attachment = port->attachment;
-	flow->network = port->attachment->network(port, &flow->key);
+	flow->network = vs_port_network(port, &flow->key);
 }
 
 /* Returns a flow that is not in the table yet, or counts the reason and returns NULL. */
@@ -361,6 +362,7 @@ void vs_flow_free(struct vs_flow *flow)
 	vs_search_end(flow);
 	vs_flow_set_port(flow, NULL);
 	atomic_long_dec(&vs_host_account.flows);
+	dst_release(flow->template.tunnel);
 	flow->dead = true;
 	call_rcu(&flow->rcu, free_rcu);
 }

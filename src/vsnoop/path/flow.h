@@ -44,7 +44,10 @@ struct vs_steering {
 	bool sw_hash;
 };
 
-/* With the key, all that a packet in either end's name needs below TCP. */
+/*
+ * With the key, all that a packet in either end's name needs below TCP. The sender's packets
+ * entered the host by @sender_ifindex, with the tunnel metadata @tunnel if that is not NULL.
+ */
 struct vs_template {
 	u8 guest_mac[ETH_ALEN];
 	u8 sender_mac[ETH_ALEN];
@@ -53,6 +56,8 @@ struct vs_template {
 	struct vs_route to_sender;
 	struct vs_route to_guest;
 	struct vs_steering steering;
+	int sender_ifindex;
+	struct dst_entry *tunnel;
 };
 
 /**

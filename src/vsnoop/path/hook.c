@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Where packets come in: the netfilter hooks of a guest's bridge port.
+ * Where packets come in: the netfilter hooks of a guest's port.
  *
  * The bridge family's own POST_ROUTING is too early. br_netfilter hooks it at
  * the last priority, steals the packet, and only then runs the IP firewall's
@@ -8,6 +8,7 @@
  */
 #include <linux/etherdevice.h>
 
+#include "follow/macs.h"
 #include "follow/search.h"
 #include "path/emit.h"
 #include "path/flow.h"
@@ -137,7 +138,8 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 	return carry_out(port, &packet, verdict);
 }
 
-static unsigned int to_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+/* @skb starts at its Ethernet header. */
+unsigned int vs_hook_to_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	struct vs_port *port = priv;
 
@@ -239,17 +241,23 @@ static noinline unsigned int guest_packet(struct vs_port *port, struct sk_buff *
 	return result;
 }
 
-static unsigned int from_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
+/* @skb starts behind its Ethernet header. */
+unsigned int vs_hook_from_guest(void *priv, struct sk_buff *skb, const struct nf_hook_state *state)
 {
 	struct vs_port *port = priv;
 
 	if (unlikely(!ether_addr_equal(port->last_mac, eth_hdr(skb)->h_source)))
-		ether_addr_copy(port->last_mac, eth_hdr(skb)->h_source);
+		vs_macs_note(port, eth_hdr(skb)->h_source);
 	return is_ipv4_udp(skb, 0) ? NF_ACCEPT : guest_packet(port, skb);
 }
 
-/* Both run last, after any netdev firewall on the port. */
-int vs_hooks_register(struct vs_port *port)
+static unsigned int hook_count(const struct vs_port *port)
+{
+	return port->hooks[1].hook ? 2 : 1;
+}
+
+/* Both run last, after any netdev firewall on the port. @ingress may be NULL. */
+int vs_hooks_set(struct vs_port *port, nf_hookfn *egress, nf_hookfn *ingress)
 {
 	const struct nf_hook_ops common = {
 		.dev = port->dev,
@@ -259,16 +267,21 @@ int vs_hooks_register(struct vs_port *port)
 	};
 
 	port->hooks[0] = common;
-	port->hooks[0].hook = to_guest;
+	port->hooks[0].hook = egress;
 	port->hooks[0].hooknum = NF_NETDEV_EGRESS;
 	port->hooks[1] = common;
-	port->hooks[1].hook = from_guest;
+	port->hooks[1].hook = ingress;
 	port->hooks[1].hooknum = NF_NETDEV_INGRESS;
-	return nf_register_net_hooks(dev_net(port->dev), port->hooks, ARRAY_SIZE(port->hooks));
+	return nf_register_net_hooks(dev_net(port->dev), port->hooks, hook_count(port));
+}
+
+int vs_hooks_register(struct vs_port *port)
+{
+	return vs_hooks_set(port, vs_hook_to_guest, vs_hook_from_guest);
 }
 
 /* The hooks may still run until a grace period has passed. */
 void vs_hooks_unregister(struct vs_port *port)
 {
-	nf_unregister_net_hooks(dev_net(port->dev), port->hooks, ARRAY_SIZE(port->hooks));
+	nf_unregister_net_hooks(dev_net(port->dev), port->hooks, hook_count(port));
 }

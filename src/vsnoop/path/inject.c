@@ -21,12 +21,14 @@
  * @packets: has its own lock
  * @added: packets so far; guarded by that lock
  * @sent: how many of them have entered the host; written only by @tasklet
+ * @sending: the one that is entering now; used only on its own CPU
  * @tasklet: sends them
  */
 struct vs_inject_queue {
 	struct sk_buff_head packets;
 	unsigned long added;
 	unsigned long sent;
+	const struct sk_buff *sending;
 	struct tasklet_struct tasklet;
 };
 
@@ -97,6 +99,12 @@ void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached)
 		kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
 }
 
+/* For an attachment whose early ACKs pass the place where the guest's packets are read. */
+bool vs_inject_is_sending(const struct sk_buff *skb)
+{
+	return raw_cpu_read(queues.sending) == skb;
+}
+
 static struct sk_buff *dequeue(struct vs_inject_queue *queue)
 {
 	struct sk_buff *skb;
@@ -119,7 +127,9 @@ static void send_pending(struct tasklet_struct *tasklet)
 		void (*send)(struct sk_buff *skb) = *vs_emit_sender_of(skb);
 
 		*vs_emit_sender_of(skb) = NULL;
+		queue->sending = skb;
 		send(skb);
+		queue->sending = NULL;
 		dev_put(dev);
 		WRITE_ONCE(queue->sent, queue->sent + 1);
 	}

@@ -8,6 +8,7 @@
 void vs_inject_init(void);
 void vs_inject_exit(void);
 void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached);
+bool vs_inject_is_sending(const struct sk_buff *skb);
 bool vs_inject(struct vs_flow *flow, struct sk_buff *skb);
 bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb);
 

@@ -6,7 +6,7 @@
  * attached only while an answer is missing.
  */
 #include "path/flow.h"
-#include "path/packet.h"
+#include "path/inject.h"
 
 /* Longer than the longest time between two probes. */
 #define LISTEN_MS 4000
@@ -81,6 +81,10 @@ static int receive(struct sk_buff *skb, struct net_device *dev, struct packet_ty
 	struct vs_port *port = container_of(tap, struct vs_port, listener.tap);
 	struct vs_packet packet;
 
+	if (port->attachment->is_reversed || vs_inject_is_sending(skb)) {
+		consume_skb(skb);
+		return NET_RX_SUCCESS;
+	}
 	/* Parsing may pull headers, which needs an skb of its own. */
 	if (skb_headlen(skb) < min_t(unsigned int, skb->len, VS_MAX_HEADERS))
 		skb = skb_share_check(skb, GFP_ATOMIC);

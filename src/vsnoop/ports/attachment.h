@@ -27,6 +27,7 @@ struct vs_place {
 /**
  * struct vs_attachment - all that differs between attachments
  * @name: for the operator
+ * @is_reversed: the device transmits what the guest sends, and receives what is for it
  * @hook: makes the port's packets come through path/hook.c; needs RTNL
  * @unhook: ends that, though the hooks may run until a grace period has passed
  * @to_sender: takes a packet for the sender, as eth_type_trans() leaves it, and sends it the
@@ -35,15 +36,19 @@ struct vs_place {
  * @network: what tells a connection on this port from one with the same addresses in another
  *	tenant's network, such as a VLAN; needs RCU
  * @locate: finds where the host now sends packets for the guest
- * @is_same_network: may a connection of @group go on at @port?
+ * @probe: where @locate cannot be had, sends a probe the way of the sender's packets
+ * @is_same_network: may a connection of @group go on at @port? Without this, it does only if
+ *	the sender's packets that arrive there have exactly the connection's numbers.
  * @readdress: makes a frame for the guest fit to leave by @place, which is not the flow's own
  *	port. Returns false if it cannot.
  * @reset_sender: sends the sender of an orphan @skb, a frame in the guest's name
  *
- * The last four run with RTNL, RCU and the flow's lock. @group is the flow's.
+ * The last five run with RTNL, RCU and the flow's lock, and @group is the flow's. Those from
+ * @to_guest to @readdress may be NULL.
  */
 struct vs_attachment {
 	const char *name;
+	bool is_reversed;
 	int (*hook)(struct vs_port *port);
 	void (*unhook)(struct vs_port *port);
 	void (*to_sender)(struct sk_buff *skb);
@@ -51,6 +56,7 @@ struct vs_attachment {
 	u32 (*network)(const struct vs_port *port, const struct vs_key *key);
 	bool (*locate)(const struct vs_flow *flow, const struct vs_group *group,
 		       struct vs_place *place);
+	void (*probe)(struct vs_flow *flow, const struct vs_group *group);
 	bool (*is_same_network)(const struct vs_flow *flow, const struct vs_group *group,
 				const struct vs_port *port);
 	bool (*readdress)(struct sk_buff *skb, const struct vs_flow *flow,
@@ -59,7 +65,8 @@ struct vs_attachment {
 			     struct sk_buff *skb);
 };
 
-extern const struct vs_attachment vs_bridge_attachment;
+extern const struct vs_attachment vs_bridge_attachment, vs_ovs_attachment, vs_routed_attachment,
+	vs_tc_attachment, vs_macvtap_attachment;
 
 void vs_bridge_note_links(const struct vs_port *port);
 

@@ -15,6 +15,7 @@ struct vs_host_conf {
 	unsigned long orphan_timeout;
 	unsigned long idle_timeout;
 	unsigned long give_up_timeout;
+	unsigned long all_guests;
 };
 
 struct vs_group_conf {
@@ -33,6 +34,7 @@ struct vs_port_conf {
 	unsigned long buf_size;
 	unsigned long observe;
 	unsigned long eager;
+	unsigned long bridge;
 };
 
 extern struct vs_host_conf vs_host;

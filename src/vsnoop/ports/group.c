@@ -4,7 +4,7 @@
 
 #include "follow/orphan.h"
 #include "ports/bridge_api.h"
-#include "ports/port.h"
+#include "ports/ovs.h"
 
 LIST_HEAD(vs_groups);
 unsigned int vs_net_id __read_mostly;
@@ -22,6 +22,8 @@ void vs_group_init_net(struct net *net)
 	struct vs_net *vn = vs_net_of(net);
 
 	init_group(&vn->bridgeless, net);
+	INIT_LIST_HEAD(&vn->ovs_groups);
+	vs_watch_init(&vn->watch);
 	/* At 1 Gbit/s, this covers a wait for four other guests' slices of 30 ms. */
 	vn->bridgeless.conf.buf_size = SZ_16M;
 }
@@ -31,6 +33,7 @@ void vs_group_exit_net(struct net *net)
 {
 	struct vs_group *group = &vs_net_of(net)->bridgeless;
 
+	vs_watch_stop(&vs_net_of(net)->watch);
 	if (list_empty(&group->node))
 		return;
 	rtnl_lock();
@@ -54,24 +57,27 @@ struct vs_group *vs_group_add(struct net_device *dev)
 {
 	struct vs_group *group;
 
-	if (!netif_is_bridge_master(dev) || vs_bridge_api_find())
+	if (netif_is_bridge_master(dev) && vs_bridge_api_find())
 		return NULL;
 	group = kzalloc(sizeof(*group), GFP_KERNEL);
 	if (!group)
 		return NULL;
 	init_group(group, dev_net(dev));
-	group->attachment = &vs_bridge_attachment;
+	group->attachment = netif_is_bridge_master(dev) ? &vs_bridge_attachment :
+							  &vs_ovs_attachment;
 	group->conf = vs_net_of(group->net)->bridgeless.conf;
 	list_add_tail(&group->node, &vs_groups);
 	return group;
 }
 
-/* The bridge has no ports left. */
+/* Its device is the master of no port any more. */
 void vs_group_remove(struct vs_group *group)
 {
+	if (group->attachment == &vs_ovs_attachment)
+		vs_ovs_group_removed(group);
 	vs_orphans_bequeath(group, vs_group_find(group->net, group->heir), group->heir_pvid);
 	list_del(&group->node);
-	kfree(group);
+	kfree_rcu(group, rcu);
 }
 
 /* Brings its ports in line with the knobs. */

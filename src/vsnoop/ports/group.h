@@ -8,6 +8,7 @@
 #include "common/devices.h"
 #include "ports/attachment.h"
 #include "ports/conf.h"
+#include "ports/watch.h"
 
 /**
  * struct vs_group - a bridge, enabled or not, or what is on no bridge; guarded by RTNL
@@ -15,6 +16,7 @@
  * @net: its namespace
  * @attachment: of a bridge's ports
  * @node: in vs_groups
+ * @ovs_node: in its namespace's list, if it is an Open vSwitch device
  * @conf: its knobs
  * @sysctl: their files
  * @ports: its struct vs_port
@@ -22,12 +24,14 @@
  * @orphan_memory: what they hold
  * @heir: ifindex of the bridge that gets @orphans when this one is deleted, or 0
  * @heir_pvid: the VLAN of its untagged frames there
+ * @rcu: the packet path may still read the knobs of a group that a port has left
  */
 struct vs_group {
 	struct vs_device device;
 	struct net *net;
 	const struct vs_attachment *attachment;
 	struct list_head node;
+	struct list_head ovs_node;
 	struct vs_group_conf conf;
 	struct vs_sysctl *sysctl;
 	struct list_head ports;
@@ -35,14 +39,19 @@ struct vs_group {
 	unsigned long orphan_memory;
 	int heir;
 	u16 heir_pvid;
+	struct rcu_head rcu;
 };
 
 /**
  * struct vs_net - a network namespace
  * @bridgeless: what is on no bridge. Its knobs are also the defaults for new bridges.
+ * @ovs_groups: its Open vSwitch devices
+ * @watch: for the ports of @bridgeless
  */
 struct vs_net {
 	struct vs_group bridgeless;
+	struct list_head ovs_groups;
+	struct vs_watch watch;
 };
 
 /* Every bridge, and each bridgeless group that has been used. */

@@ -28,19 +28,6 @@ static void divide_shares(int change)
 	WRITE_ONCE(vs_share.memory, vs_host.max_memory / ports);
 }
 
-bool vs_port_is_guest(const struct vs_port *port)
-{
-	if (port->conf.mode == VS_MODE_AUTO)
-		return vs_ring_ops_of(port->dev) != &vs_qdisc_ring;
-	return port->conf.mode == VS_MODE_ON;
-}
-
-/* Do the knobs ask for the port to be hooked? */
-bool vs_port_is_wanted(const struct vs_port *port)
-{
-	return port->group->conf.enable && vs_port_is_guest(port);
-}
-
 bool vs_port_is_live(const struct vs_port *port)
 {
 	return netif_running(port->dev) && netif_carrier_ok(port->dev);
@@ -145,11 +132,27 @@ static void settle(struct work_struct *work)
 
 static DECLARE_DELAYED_WORK(settle_work, settle);
 
+/* Redirects may come and go at any time, and so may the default route. */
+static void update_watch(struct vs_port *port, bool watched)
+{
+	struct vs_watch *watch = &vs_net_of(port->group->net)->watch;
+
+	if (watched || vs_host.all_guests)
+		vs_watch_start(watch);
+	if (watched != port->tc.watched && dev_ingress_queue(port->dev))
+		vs_watch_filters(watch);
+	port->tc.watched = watched;
+}
+
 /* Brings the port in line with its knobs and link, now or as soon as it can be. */
 void vs_port_update(struct vs_port *port)
 {
+	bool settled = try_update(port);
+
+	if (!port->device.master)
+		update_watch(port, vs_port_may_be_redirected(port));
 	list_del_init(&port->unsettled);
-	if (try_update(port))
+	if (settled)
 		return;
 	list_add_tail(&port->unsettled, &unsettled_ports);
 	schedule_delayed_work(&settle_work, msecs_to_jiffies(SETTLE_MS));
@@ -172,8 +175,21 @@ void vs_ports_exit(void)
 	cancel_delayed_work_sync(&settle_work);
 }
 
+/* Changes the attachment of a port on no bridge. Its flows find it again, as orphans. */
+void vs_port_set_tc_uplink(struct vs_port *port, int uplink)
+{
+	if (port->tc.uplink == uplink)
+		return;
+	if (port->hooked)
+		unhook(port, true);
+	port->tc.uplink = uplink;
+	port->attachment = uplink ? &vs_tc_attachment : &vs_routed_attachment;
+	vs_port_update(port);
+}
+
 void vs_port_link_changed(struct vs_port *port)
 {
+	vs_port_examine(port);
 	if (port->attachment == &vs_bridge_attachment && netif_is_bridge_port(port->dev))
 		vs_bridge_note_links(port);
 	vs_port_update(port);
@@ -184,6 +200,7 @@ void vs_port_link_changed(struct vs_port *port)
 	rcu_read_unlock_bh();
 }
 
+/* @group is NULL for a device on no bridge. */
 struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group)
 {
 	struct vs_port *port = kzalloc(sizeof(*port), GFP_KERNEL);
@@ -193,8 +210,14 @@ struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group)
 		return NULL;
 	}
 	port->dev = dev;
-	port->group = group;
-	port->attachment = group->attachment;
+	port->group = group ?: vs_group_bridgeless(dev_net(dev));
+	if (group)
+		port->attachment = group->attachment;
+	else if (vs_device_is_kind(dev, "macvtap"))
+		port->attachment = &vs_macvtap_attachment;
+	else
+		port->attachment = &vs_routed_attachment;
+	port->doubt = "unknown";
 	port->conf = (struct vs_port_conf){
 		.mode = VS_MODE_AUTO,
 		.buf_size = VS_INHERIT,
@@ -203,7 +226,7 @@ struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group)
 	};
 	INIT_LIST_HEAD(&port->orphans);
 	INIT_LIST_HEAD(&port->unsettled);
-	list_add_tail(&port->node, &group->ports);
+	list_add_tail(&port->node, &port->group->ports);
 	return port;
 }
 
@@ -212,6 +235,8 @@ void vs_port_remove(struct vs_port *port)
 {
 	if (port->hooked)
 		unhook(port, true);
+	if (port->tc.watched)
+		update_watch(port, false);
 	vs_orphans_forget_port(port);
 	list_del(&port->unsettled);
 	list_del(&port->node);

@@ -12,10 +12,24 @@
 #include "rings/ring.h"
 
 /**
+ * struct vs_tc_link - a port's tc redirects
+ * @by_device: in a table of ports/tc.c while the port is hooked with that attachment
+ * @by_uplink: likewise
+ * @uplink: ifindex of the device at their other end, once the classifiers are in place, or 0
+ * @watched: the last answer of vs_port_may_be_redirected()
+ */
+struct vs_tc_link {
+	struct hlist_node by_device;
+	struct hlist_node by_uplink;
+	int uplink;
+	bool watched;
+};
+
+/**
  * struct vs_port - written under RTNL unless said otherwise
  * @dev: valid until it goes or changes its master, which frees this
- * @group: never changes
- * @attachment: never changes
+ * @group: changes only among Open vSwitch bridges; the packet path reads it with READ_ONCE()
+ * @attachment: changes only while the port is not hooked
  * @hooked: packets come through @hooks, and @flows and @ring exist
  * @serve: acknowledge early
  * @last_mac: the source of the guest's last frame; written on the packet path, only a hint
@@ -26,10 +40,13 @@
  * @flows: its struct vs_flow, read under RCU; a table each keeps guests apart
  * @account: atomic and per CPU
  * @ring: the way into the guest
- * @hooks: ingress and egress
+ * @hooks: egress and ingress
  * @listener: exists while @hooked
  * @orphans: the struct vs_flow that had this port
  * @orphan_memory: what they hold
+ * @tc: for a port on no bridge
+ * @doubt: why it may be no guest's, or NULL; see vs_port_doubt()
+ * @guessed_until: jiffies until which its Open vSwitch bridge may be guessed anew, or 0
  * @conf: its knobs
  * @sysctl: their files
  * @node: in the group's list
@@ -54,6 +71,9 @@ struct vs_port {
 	struct vs_listener listener;
 	struct list_head orphans;
 	unsigned long orphan_memory;
+	struct vs_tc_link tc;
+	const char *doubt;
+	unsigned long guessed_until;
 	struct vs_port_conf conf;
 	struct vs_sysctl *sysctl;
 	struct list_head node;
@@ -75,11 +95,18 @@ void vs_port_link_changed(struct vs_port *port);
 void vs_port_update(struct vs_port *port);
 void vs_ports_settle(void);
 void vs_ports_exit(void);
-bool vs_port_is_guest(const struct vs_port *port);
-bool vs_port_is_wanted(const struct vs_port *port);
+void vs_port_set_tc_uplink(struct vs_port *port, int uplink);
 bool vs_port_is_live(const struct vs_port *port);
 bool vs_port_is_late(const struct vs_port *port);
 unsigned int vs_port_count(void);
+
+/* guest.c */
+bool vs_port_may_lead_to_guest(const struct net_device *dev);
+void vs_port_examine(struct vs_port *port);
+const char *vs_port_doubt(const struct vs_port *port);
+bool vs_port_is_guest(const struct vs_port *port);
+bool vs_port_is_wanted(const struct vs_port *port);
+bool vs_port_may_be_redirected(const struct vs_port *port);
 
 /* The value in force on a port: its own, or else its group's. */
 #define vs_port_knob(port, name) ({ \
@@ -92,6 +119,11 @@ unsigned int vs_port_count(void);
 static inline struct vs_port *vs_port_of(const struct vs_device *device)
 {
 	return device ? container_of(device, struct vs_port, device) : NULL;
+}
+
+static inline u32 vs_port_network(const struct vs_port *port, const struct vs_key *key)
+{
+	return port->attachment->network ? port->attachment->network(port, key) : 0;
 }
 
 /* @dev may be NULL. Needs RTNL. */
