@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/etherdevice.h>
+#include <linux/if_arp.h>
 #include <linux/if_vlan.h>
-#include <linux/netfilter_netdev.h>
 #include <net/dsfield.h>
+#include <net/dst_metadata.h>
 #include <net/inet_ecn.h>
 #include <net/ip.h>
 #include <net/ip6_checksum.h>
@@ -37,11 +38,22 @@ void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *p
 	learn_route(&template->to_sender, packet);
 }
 
+/* Only the metadata of a packet that came out of a tunnel refers to no device or route. */
+static void learn_tunnel(struct vs_template *template, struct metadata_dst *metadata)
+{
+	if (metadata->type == METADATA_IP_TUNNEL &&
+	    !(metadata->u.tun_info.mode & IP_TUNNEL_INFO_TX) && dst_hold_safe(&metadata->dst))
+		template->tunnel = &metadata->dst;
+}
+
 void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet)
 {
 	const struct sk_buff *skb = packet->skb;
 
 	learn_route(&template->to_guest, packet);
+	template->sender_ifindex = skb->skb_iif;
+	if (unlikely(skb_metadata_dst(skb)) && !template->tunnel)
+		learn_tunnel(template, skb_metadata_dst(skb));
 	template->steering = (struct vs_steering){
 		.hash = skb->hash,
 		.priority = skb->priority,
@@ -182,7 +194,7 @@ struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tc
 	skb->dev = dev;
 	if (tcp->len && WARN_ON_ONCE(payload ? fill(skb, flow, tcp, payload) :
 					       skb_store_bits(skb, skb->len - 1, "", 1))) {
-		kfree_skb(skb);
+		kfree_skb_reason(skb, SKB_DROP_REASON_SKB_UCOPY_FAULT);
 		return NULL;
 	}
 	return skb;
@@ -195,7 +207,7 @@ struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_t
 }
 
 /*
- * Queues a packet of a locked flow that leaves by @port, or by its bridge if that is NULL.
+ * Queues a packet of a locked flow that leaves by skb->dev, whose @port may be NULL.
  * Clones and built packets must take the same queue and class as those that pass, or they
  * would be reordered. Returns its ticket in the ring of a hooked port.
  */
@@ -209,29 +221,26 @@ u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *
 	/* fq would sort a clone by the time at which its sender meant it to leave. */
 	skb->tstamp = 0;
 	skb->queue_mapping = steering->queue_mapping;
+	if (port && unlikely(port->attachment->to_guest))
+		*vs_emit_sender_of(skb) = port->attachment->to_guest;
 	__llist_add(&skb->ll_node, &flow->outbox);
 	return port && port->hooked ? vs_ring_offer(&port->ring, skb) : 0;
 }
 
-/* The packet has been through the firewall and the egress hook once. */
-void vs_emit_xmit(struct sk_buff *skb)
+/* A function for vs_emit_sender_of(), for a packet that hooks are to see. */
+void vs_emit_through_hooks(struct sk_buff *skb)
 {
-	nf_skip_egress(skb, true);
+	nf_skip_egress(skb, false);
 	dev_queue_xmit(skb);
 }
 
-void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
+/* Queues a frame of an orphan whose network is the index of the device towards the sender. */
+void vs_emit_by_network_device(struct vs_flow *flow, const struct vs_group *group,
+			       struct sk_buff *skb)
 {
-	struct vs_flow *flow = vs_flow_of(conn);
-	/* A probe for a wait must go: its silence counts, and the ring estimate may be wrong. */
-	bool probe = vs_before(tcp->seq, conn->vm_seq) && !tcp->len;
-	struct sk_buff *skb;
-
-	if (probe && !vs_ring_admit_probe(&flow->port->ring))
-		return;
-	skb = vs_emit_for_guest(flow, tcp, NULL, flow->port->dev);
-	if (skb)
-		vs_emit_queue(flow, skb);
+	skb->dev = __dev_get_by_index(group->net, flow->network);
+	if (skb->dev && skb->dev->type == ARPHRD_ETHER)
+		vs_emit_queue_at(flow, skb, NULL);
 	else
-		vs_count_port(flow->port, VS_ALLOC_FAILURES);
+		kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
 }

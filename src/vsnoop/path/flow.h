@@ -44,7 +44,10 @@ struct vs_steering {
 	bool sw_hash;
 };
 
-/* With the key, all that a packet in either end's name needs below TCP. */
+/*
+ * With the key, all that a packet in either end's name needs below TCP. The sender's packets
+ * entered the host by @sender_ifindex, with the tunnel metadata @tunnel if that is not NULL.
+ */
 struct vs_template {
 	u8 guest_mac[ETH_ALEN];
 	u8 sender_mac[ETH_ALEN];
@@ -53,14 +56,16 @@ struct vs_template {
 	struct vs_route to_sender;
 	struct vs_route to_guest;
 	struct vs_steering steering;
+	int sender_ifindex;
+	struct dst_entry *tunnel;
 };
 
 /**
  * struct vs_orphan - a flow without a port; guarded by RTNL
- * @node: in the list of @bridge, or in vs_bridgeless_orphans
+ * @node: in the list of @group
  * @port_node: in the list of @port
  * @net: gives its orphans up before it goes; may also be read under the flow's lock
- * @bridge: where to look for the guest, or NULL
+ * @group: where to look for the guest
  * @port: the one that it had, until that leaves its bridge
  * @ifindex: of that port
  * @since: when it lost the port, in jiffies
@@ -71,7 +76,7 @@ struct vs_orphan {
 	struct list_head node;
 	struct list_head port_node;
 	struct net *net;
-	struct vs_bridge *bridge;
+	struct vs_group *group;
 	struct vs_port *port;
 	int ifindex;
 	u32 since;
@@ -152,9 +157,10 @@ struct vs_search {
  * @picked_up: started mid-stream
  * @missed: a packet of its guest has passed the packet tap, and not yet the hook
  * @port: NULL for an orphan
+ * @attachment: of its port or last port; NULL if its bridge was deleted and left no heir
  * @conn: the protocol
  * @template: as of the latest packets
- * @vid: its VLAN inside the bridge
+ * @network: see struct vs_attachment
  * @held: how much of conn.held the accounts know of
  * @promised: likewise for conn.promised
  * @ticket: the place in the ring of its last packet with data
@@ -183,8 +189,9 @@ struct vs_flow {
 	bool picked_up;
 	bool missed;
 	struct vs_port *port;
+	const struct vs_attachment *attachment;
 	struct vs_template template;
-	u16 vid;
+	u32 network;
 	u32 held;
 	u32 promised;
 	u32 ticket;
