@@ -37,7 +37,7 @@ struct pvtcp_absence pvtcp_last_absence(unsigned int cpu)
 	s64 stolen = steal.ns - atomic64_xchg(&watch->steal, steal.ns);
 	u64 now = ktime_get_mono_fast_ns(), noticed = READ_ONCE(watch->noticed);
 
-	if (stolen > 0 && stolen >= (s64)READ_ONCE(pvtcp_min_absence_us) * NSEC_PER_USEC) {
+	if (stolen > 0 && stolen >= (s64)READ_ONCE(pvtcp_settings.min_absence_us) * NSEC_PER_USEC) {
 		noticed = now;
 		WRITE_ONCE(watch->length, stolen);
 		WRITE_ONCE(watch->noticed, now);

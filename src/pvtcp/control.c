@@ -1,36 +1,21 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
-#include <linux/sysctl.h>
 
-#include "vsnoop_netlink.h"
+#include "common/netlink.h"
+#include "common/sysctl.h"
 #include "control.h"
 #include "steal.h"
 #include "uapi/pvtcp.h"
 
-int pvtcp_enable __read_mostly = 1;
-int pvtcp_min_absence_us __read_mostly = 1000;
+struct pvtcp_settings pvtcp_settings __read_mostly = { .enable = 1, .min_absence_us = 1000 };
 DEFINE_PER_CPU(u64, pvtcp_counters[PVTCP_NR_COUNTERS]);
 
-static int most_absence_us = USEC_PER_SEC;
+#define KNOB(field, low, high) \
+	{ VS_KNOB(struct pvtcp_settings, field, BIT(VSNOOP_SCOPE_HOST), low, high) }
 
-static struct ctl_table knobs[] = {
-	{
-		.procname = "enable",
-		.data = &pvtcp_enable,
-		.maxlen = sizeof(int),
-		.mode = 0644,
-		.proc_handler = proc_dointvec_minmax,
-		.extra1 = SYSCTL_ZERO,
-		.extra2 = SYSCTL_ONE,
-	}, {
-		.procname = "min_absence_us",
-		.data = &pvtcp_min_absence_us,
-		.maxlen = sizeof(int),
-		.mode = 0644,
-		.proc_handler = proc_dointvec_minmax,
-		.extra1 = SYSCTL_ZERO,
-		.extra2 = &most_absence_us,
-	},
+static const struct vs_knob knobs[] = {
+	KNOB(enable, 0, 1),
+	KNOB(min_absence_us, 0, USEC_PER_SEC),
 	{}
 };
 
@@ -43,7 +28,12 @@ static const char *const counter_names[PVTCP_NR_COUNTERS] = {
 	[PVTCP_CORRECTED_SAMPLES] = "corrected_samples",
 };
 
-static struct ctl_table_header *sysctls;
+static struct vs_sysctls sysctls = {
+	.path = "net/pvtcp",
+	.knobs = knobs,
+	.settings = &pvtcp_settings,
+};
+
 static struct genl_family family;
 
 static int put_state(struct sk_buff *skb)
@@ -52,8 +42,14 @@ static int put_state(struct sk_buff *skb)
 	    nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION) ||
 	    nla_put_string(skb, VSNOOP_A_BACKEND, pvtcp_steal_source()))
 		return -EMSGSIZE;
-	return vs_put_sysctls(skb, knobs) ?:
+	return vs_put_knobs(skb, knobs, VSNOOP_SCOPE_HOST, &pvtcp_settings) ?:
 	       vs_put_counters(skb, counter_names, pvtcp_counters, PVTCP_NR_COUNTERS);
+}
+
+static int start_dump(struct netlink_callback *cb)
+{
+	vs_dump_reserve(cb, knobs, vs_values_size(counter_names, PVTCP_NR_COUNTERS));
+	return 0;
 }
 
 static int dump(struct sk_buff *skb, struct netlink_callback *cb)
@@ -61,8 +57,8 @@ static int dump(struct sk_buff *skb, struct netlink_callback *cb)
 	return vs_dump_once(skb, cb, &family, put_state);
 }
 
-static const struct genl_small_ops ops[] = {
-	{ .cmd = VSNOOP_CMD_GET, .dumpit = dump },
+static const struct genl_ops ops[] = {
+	{ .cmd = VSNOOP_CMD_GET, .start = start_dump, .dumpit = dump },
 };
 
 static struct genl_family family __ro_after_init = {
@@ -70,25 +66,24 @@ static struct genl_family family __ro_after_init = {
 	.version = VSNOOP_GENL_VERSION,
 	.netnsok = true,
 	.module = THIS_MODULE,
-	.small_ops = ops,
-	.n_small_ops = ARRAY_SIZE(ops),
+	.ops = ops,
+	.n_ops = ARRAY_SIZE(ops),
 };
 
 int __init pvtcp_control_init(void)
 {
-	int err;
+	int err = vs_sysctls_register(&sysctls);
 
-	sysctls = register_net_sysctl_sz(&init_net, "net/pvtcp", knobs, ARRAY_SIZE(knobs) - 1);
-	if (!sysctls)
-		return -ENOMEM;
+	if (err)
+		return err;
 	err = genl_register_family(&family);
 	if (err)
-		unregister_net_sysctl_table(sysctls);
+		vs_sysctls_unregister(&sysctls);
 	return err;
 }
 
 void pvtcp_control_exit(void)
 {
 	genl_unregister_family(&family);
-	unregister_net_sysctl_table(sysctls);
+	vs_sysctls_unregister(&sysctls);
 }

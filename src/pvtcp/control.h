@@ -15,8 +15,13 @@ enum pvtcp_counter {
 	PVTCP_NR_COUNTERS
 };
 
-extern int pvtcp_enable;
-extern int pvtcp_min_absence_us;
+/* Read with READ_ONCE(). docs/pvtcp.md describes them. */
+struct pvtcp_settings {
+	u32 enable;
+	u32 min_absence_us;
+};
+
+extern struct pvtcp_settings pvtcp_settings;
 DECLARE_PER_CPU(u64, pvtcp_counters[PVTCP_NR_COUNTERS]);
 
 static inline void pvtcp_count(enum pvtcp_counter counter, u64 amount)

@@ -72,7 +72,7 @@ static bool should_wait(const struct sock *sk, long late)
 	 * A stopped guest has no steal time, but its timers are later than the wheel
 	 * makes them, which is by an eighth at most.
 	 */
-	return awaits_reader(sk, late) || !READ_ONCE(pvtcp_min_absence_us) ||
+	return awaits_reader(sk, late) || !READ_ONCE(pvtcp_settings.min_absence_us) ||
 	       late > 2 + READ_ONCE(inet_csk(sk)->icsk_rto) / 8 || is_just_back(smp_processor_id());
 }
 
@@ -129,7 +129,7 @@ static int on_timer(struct kprobe *probe, struct pt_regs *regs)
 {
 	struct timer_list *timer = (void *)regs_get_kernel_argument(regs, 0);
 
-	if (!READ_ONCE(pvtcp_enable) || this_cpu_read(firing) == timer ||
+	if (!READ_ONCE(pvtcp_settings.enable) || this_cpu_read(firing) == timer ||
 	    !should_wait(sock_of_retransmit_timer(timer), jiffies - READ_ONCE(timer->expires)))
 		return 0;
 	instruction_pointer_set(regs, (unsigned long)postpone);
@@ -179,8 +179,8 @@ static int on_rtt(struct kprobe *probe, struct pt_regs *regs)
 	const struct sock *sk = (void *)regs->di;
 	long smoothed = tcp_sk(sk)->srtt_us >> 3;
 
-	if (smoothed && (long)*sample > smoothed + READ_ONCE(pvtcp_min_absence_us) &&
-	    READ_ONCE(pvtcp_enable))
+	if (smoothed && (long)*sample > smoothed + READ_ONCE(pvtcp_settings.min_absence_us) &&
+	    READ_ONCE(pvtcp_settings.enable))
 		discount(sk, sample, smoothed);
 	return 0;
 }

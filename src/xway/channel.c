@@ -93,8 +93,8 @@ static bool is_at_cap(const struct xway_user *user)
 		of_peer += channel->peer == user->peer && channel->is_link == user->is_link;
 	if (user->is_link)
 		return of_peer >= MAX_PEER_LINKS;
-	return of_peer >= READ_ONCE(xway_max_peer_channels) ||
-	       xway_usage.channels >= READ_ONCE(xway_max_channels);
+	return of_peer >= READ_ONCE(xway_settings.max_peer_channels) ||
+	       xway_usage.channels >= READ_ONCE(xway_settings.max_channels);
 }
 
 static unsigned int pages_for(const struct xway_user *user)

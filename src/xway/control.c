@@ -1,57 +1,56 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
-#include <linux/sysctl.h>
 
-#include "vsnoop_netlink.h"
+#include "common/netlink.h"
+#include "common/sysctl.h"
 #include "peer.h"
 #include "sock.h"
 #include "uapi/xway.h"
 
-int xway_enable = 1, xway_ring_size = SZ_256K, xway_warmup = 8;
-int xway_max_channels = 64, xway_max_peer_channels = 32;
+/* Xen gives a guest 1023 event channels by default, and its devices need some. */
+#define MAX_CHANNELS	900
+#define MAX_WARMUP	1000000
+
+struct xway_settings xway_settings = {
+	.enable = 1,
+	.ring_size = SZ_256K,
+	.max_channels = 64,
+	.max_peer_channels = 32,
+	.warmup = 8,
+};
+
 DEFINE_PER_CPU(u64, xway_counters[XWAY_NR_COUNTERS]);
 
-static int least_ring_size = XWAY_PAGE_SIZE, most_ring_size = XWAY_MAX_RING_SIZE;
-/* Xen gives a guest 1023 event channels by default, and its devices need some. */
-static int most_channels = 900, most_warmup = 1000000;
+#define KNOB(field, low, high) \
+	{ VS_KNOB(struct xway_settings, field, BIT(VSNOOP_SCOPE_HOST), low, high) }
 
-static int set_enable(ctl_table_arg *table, int write, void *buffer, size_t *length, loff_t *offset)
+static const struct vs_knob knobs[] = {
+	KNOB(enable, 0, 1),
+	KNOB(ring_size, XWAY_PAGE_SIZE, XWAY_MAX_RING_SIZE),
+	KNOB(max_channels, 0, MAX_CHANNELS),
+	KNOB(max_peer_channels, 0, MAX_CHANNELS),
+	KNOB(warmup, 0, MAX_WARMUP),
+	{}
+};
+
+static int store_knob(const struct vs_knob *knob, u64 value)
 {
-	int err = proc_dointvec_minmax(table, write, buffer, length, offset);
-
-	if (write && !err)
+	if (knob->offset == offsetof(struct xway_settings, ring_size) && !is_power_of_2(value))
+		return -EINVAL;
+	vs_knob_write(knob, &xway_settings, value);
+	if (knob->offset == offsetof(struct xway_settings, enable))
 		xway_peers_update();
-	return err;
-}
-
-static int set_ring_size(ctl_table_arg *table, int write, void *buffer, size_t *length,
-			 loff_t *offset)
-{
-	int size = READ_ONCE(xway_ring_size), err;
-	struct ctl_table copy = *table;
-
-	copy.data = &size;
-	err = proc_dointvec_minmax(&copy, write, buffer, length, offset);
-	if (err || !is_power_of_2(size))
-		return err ?: -EINVAL;
-	if (write)
-		WRITE_ONCE(xway_ring_size, size);
 	return 0;
 }
 
-#define KNOB(name, handler, least, most) { \
-	.procname = #name, .data = &xway_##name, .maxlen = sizeof(int), .mode = 0644, \
-	.proc_handler = handler, .extra1 = least, .extra2 = most \
-}
-
-static struct ctl_table knobs[] = {
-	KNOB(enable, set_enable, SYSCTL_ZERO, SYSCTL_ONE),
-	KNOB(ring_size, set_ring_size, &least_ring_size, &most_ring_size),
-	KNOB(max_channels, proc_dointvec_minmax, SYSCTL_ZERO, &most_channels),
-	KNOB(max_peer_channels, proc_dointvec_minmax, SYSCTL_ZERO, &most_channels),
-	KNOB(warmup, proc_dointvec_minmax, SYSCTL_ZERO, &most_warmup),
-	{}
+static struct vs_sysctls sysctls = {
+	.path = "net/xway",
+	.knobs = knobs,
+	.settings = &xway_settings,
+	.store = store_knob,
 };
+
+static const char *const gauge_names[] = { "peers", "channels", "granted_pages", "mapped_pages" };
 
 static const char *const counter_names[XWAY_NR_COUNTERS] = {
 	[XWAY_CLOSED] = "closed",
@@ -72,25 +71,32 @@ static const char *const counter_names[XWAY_NR_COUNTERS] = {
 	[XWAY_OVERFLOWS] = "overflows",
 };
 
-static struct ctl_table_header *sysctls;
 static struct genl_family family;
-
-static int put_gauge(struct sk_buff *skb, const char *name, const unsigned int *gauge)
-{
-	return vs_put_value(skb, VSNOOP_A_GAUGE, name, READ_ONCE(*gauge));
-}
 
 static int put_state(struct sk_buff *skb)
 {
+	const u64 gauges[ARRAY_SIZE(gauge_names)] = {
+		xway_peers_linked(),
+		READ_ONCE(xway_usage.channels),
+		READ_ONCE(xway_usage.granted_pages),
+		READ_ONCE(xway_usage.mapped_pages),
+	};
+
 	if (nla_put_u32(skb, VSNOOP_A_SCOPE, VSNOOP_SCOPE_HOST) ||
-	    nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION) ||
-	    vs_put_value(skb, VSNOOP_A_GAUGE, "peers", xway_peers_linked()) ||
-	    put_gauge(skb, "channels", &xway_usage.channels) ||
-	    put_gauge(skb, "granted_pages", &xway_usage.granted_pages) ||
-	    put_gauge(skb, "mapped_pages", &xway_usage.mapped_pages))
+	    nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION))
 		return -EMSGSIZE;
-	return vs_put_sysctls(skb, knobs) ?:
+	for (int i = 0; i < ARRAY_SIZE(gauges); i++)
+		if (vs_put_value(skb, VSNOOP_A_GAUGE, gauge_names[i], gauges[i]))
+			return -EMSGSIZE;
+	return vs_put_knobs(skb, knobs, VSNOOP_SCOPE_HOST, &xway_settings) ?:
 	       vs_put_counters(skb, counter_names, xway_counters, XWAY_NR_COUNTERS);
+}
+
+static int start_state_dump(struct netlink_callback *cb)
+{
+	vs_dump_reserve(cb, knobs, vs_values_size(gauge_names, ARRAY_SIZE(gauge_names)) +
+				   vs_values_size(counter_names, XWAY_NR_COUNTERS));
+	return 0;
 }
 
 static int dump_state(struct sk_buff *skb, struct netlink_callback *cb)
@@ -133,8 +139,8 @@ static int dump_channels(struct sk_buff *skb, struct netlink_callback *cb)
 	return skb->len;
 }
 
-static const struct genl_small_ops ops[] = {
-	{ .cmd = VSNOOP_CMD_GET, .dumpit = dump_state },
+static const struct genl_ops ops[] = {
+	{ .cmd = VSNOOP_CMD_GET, .start = start_state_dump, .dumpit = dump_state },
 	{ .cmd = VSNOOP_CMD_GET_FLOWS, .dumpit = dump_channels, .flags = GENL_ADMIN_PERM },
 };
 
@@ -143,25 +149,24 @@ static struct genl_family family __ro_after_init = {
 	.version = VSNOOP_GENL_VERSION,
 	.netnsok = true,
 	.module = THIS_MODULE,
-	.small_ops = ops,
-	.n_small_ops = ARRAY_SIZE(ops),
+	.ops = ops,
+	.n_ops = ARRAY_SIZE(ops),
 };
 
 int __init xway_control_init(void)
 {
-	int err;
+	int err = vs_sysctls_register(&sysctls);
 
-	sysctls = register_net_sysctl_sz(&init_net, "net/xway", knobs, ARRAY_SIZE(knobs) - 1);
-	if (!sysctls)
-		return -ENOMEM;
+	if (err)
+		return err;
 	err = genl_register_family(&family);
 	if (err)
-		unregister_net_sysctl_table(sysctls);
+		vs_sysctls_unregister(&sysctls);
 	return err;
 }
 
 void xway_control_exit(void)
 {
 	genl_unregister_family(&family);
-	unregister_net_sysctl_table(sysctls);
+	vs_sysctls_unregister(&sysctls);
 }

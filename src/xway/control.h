@@ -35,7 +35,16 @@ enum xway_counter {
 	XWAY_NR_COUNTERS
 };
 
-extern int xway_enable, xway_ring_size, xway_max_channels, xway_max_peer_channels, xway_warmup;
+/* Read with READ_ONCE(). */
+struct xway_settings {
+	u32 enable;
+	u32 ring_size;
+	u32 max_channels;
+	u32 max_peer_channels;
+	u32 warmup;
+};
+
+extern struct xway_settings xway_settings;
 DECLARE_PER_CPU(u64, xway_counters[XWAY_NR_COUNTERS]);
 
 /* Runs one work at a time. That guards peers, links and the making and ending of channels. */

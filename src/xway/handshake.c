@@ -52,7 +52,7 @@ void xway_handshake_offer(struct xway_sock *xs)
 	struct xway_channel *channel = NULL;
 
 	if (link) {
-		offer.ring_order = ilog2(READ_ONCE(xway_ring_size));
+		offer.ring_order = ilog2(READ_ONCE(xway_settings.ring_size));
 		xs->user.peer = link->pair.peer;
 		xs->user.ring_size = 1 << offer.ring_order;
 		channel = xway_channel_make(&xs->user);
@@ -102,7 +102,7 @@ static void consider(struct xway_sock *xs, struct xway_link *link, struct xway_m
 	struct xway_channel *channel = ERR_PTR(-EDQUOT);
 
 	if (message->ring_order >= PAGE_SHIFT &&
-	    message->ring_order <= ilog2(READ_ONCE(xway_ring_size))) {
+	    message->ring_order <= ilog2(READ_ONCE(xway_settings.ring_size))) {
 		xs->user.peer = link->pair.peer;
 		xs->user.ring_size = 1 << message->ring_order;
 		channel = xway_channel_join(&xs->user, &message->ticket);

@@ -190,7 +190,7 @@ static void scan(struct work_struct *work)
 	struct peer *peer, *next;
 	int count, err;
 
-	if (migrating || !READ_ONCE(started) || !READ_ONCE(xway_enable)) {
+	if (migrating || !READ_ONCE(started) || !READ_ONCE(xway_settings.enable)) {
 		list_for_each_entry_safe(peer, next, &peers, node)
 			drop_peer(peer, migrating ? XWAY_MIGRATION : XWAY_REQUEST);
 		return;

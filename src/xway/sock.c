@@ -208,7 +208,7 @@ void xway_sock_warm(struct xway_sock *xs, size_t bytes)
 	if (xs->state != XWAY_WAITING || !xs->server || xs->offer_due)
 		return;
 	xs->warmth += DIV_ROUND_UP(bytes, XWAY_PAGE_SIZE);
-	if (xs->warmth < READ_ONCE(xway_warmup))
+	if (xs->warmth < READ_ONCE(xway_settings.warmup))
 		return;
 	xs->offer_due = true;
 	queue(xs);

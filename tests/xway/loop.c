@@ -7,6 +7,7 @@
 #include "../../src/xway/advert.c"
 #include "../../src/xway/attach.c"
 #include "../../src/xway/channel.c"
+#include "../../src/xway/common.c"
 #include "../../src/xway/control.c"
 #include "../../src/xway/handshake.c"
 #include "../../src/xway/link.c"
