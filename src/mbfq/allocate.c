@@ -15,7 +15,7 @@ static u64 percent(u64 rate, unsigned int part)
 }
 
 /* The paper's 10 Mbit/s on its 10 Gbit/s link, and the least weight. */
-static u64 floor_of(u64 capacity)
+static u64 min_target(u64 capacity)
 {
 	return mul_u64_u64_div_u64(capacity, 1, 1000) + 1;
 }
@@ -33,7 +33,7 @@ static u64 ramp_up(struct mbfq_share *share, u64 capacity)
 }
 
 /*
- * Phase 1. A queue also counts as a wish for more: a sender that wakes late in a
+ * Phase 1. A backlog also counts as demand: a sender that wakes late in a
  * period, or whose packets are large beside its allocation, measures too low.
  */
 static u64 target(struct mbfq_share *share, u64 capacity)
@@ -91,7 +91,7 @@ static void allocate(struct mbfq_share *shares, u64 capacity, bool engaged)
 	for_each_share(share, shares) {
 		u64 rate = engaged ? target(share, capacity) : percent(share->sent, ROOM_PERCENT);
 
-		share->want = min_t(u64, max_t(u64, rate, floor_of(capacity)), share->max);
+		share->want = min_t(u64, max_t(u64, rate, min_target(capacity)), share->max);
 		share->limit = min_t(u64, share->want, share->min);
 		owed += share->limit;
 	}
@@ -100,7 +100,7 @@ static void allocate(struct mbfq_share *shares, u64 capacity, bool engaged)
 			share->limit = mul_u64_u64_div_u64(share->limit, capacity, owed);
 		spare -= share->limit;
 	}
-	share_out(shares, spare, floor_of(capacity));
+	share_out(shares, spare, min_target(capacity));
 	for_each_share(share, shares)
 		share->allocation = share->limit;
 }
@@ -133,10 +133,10 @@ static void lend(struct mbfq_share *shares, u64 capacity)
 			share->want = min_t(u64, percent(share->sent, ROOM_PERCENT), share->max);
 		}
 	}
-	share_out(shares, spare, floor_of(capacity));
+	share_out(shares, spare, min_target(capacity));
 }
 
-/* While a sender is held back, the link is quiet only because we hold it back. */
+/* A throttled sender with a backlog means contention, even if the link looks idle. */
 static bool is_contended(const struct mbfq_share *shares, u64 capacity, bool engaged)
 {
 	const struct mbfq_share *share;
@@ -156,7 +156,7 @@ static bool is_contended(const struct mbfq_share *shares, u64 capacity, bool eng
  * @capacity: of the link, or 0 if unknown
  * @engaged: what the last call returned
  *
- * Return: false if it steps aside. Then nothing is allocated and each limit is the maximum.
+ * Return: false if the link is uncontended. Then nothing is allocated and each limit is the maximum.
  */
 bool mbfq_allocate(struct mbfq_share *shares, u64 capacity, bool engaged)
 {

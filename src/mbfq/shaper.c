@@ -19,22 +19,22 @@
 #define FRAME_OVERHEAD	24
 #define FULL_FRAME	(ETH_FRAME_LEN + FRAME_OVERHEAD)
 /* Bytes a second. Even a sender that is allocated nothing keeps its connections alive. */
-#define LEAST_RATE	8000
+#define MIN_RATE	8000
 
 /* For ordinary packets. As many again are for control packets, so none waits behind bulk data. */
 #define FLOW_QUEUES	64
 #define QUEUE_MS	100
-#define LEAST_QUEUE	SZ_256K
-#define MOST_QUEUE	SZ_16M
+#define MIN_QUEUE	SZ_256K
+#define MAX_QUEUE	SZ_16M
 #define BURST_MS	5
-/* A timer that comes late is not the sender's fault, so more is saved up for a queue. */
+/* A backlogged sender may save up more tokens, to make up for a late timer. */
 #define CATCH_UP_MS	50
 /* A guest chooses the segment size, and must not make us allocate thousands of packets. */
-#define MOST_SEGMENTS	128
+#define MAX_SEGMENTS	128
 
-/* The shortest sleep makes batches. The longest lets a new rate take effect. */
-#define LEAST_SLEEP_NS	(500 * NSEC_PER_USEC)
-#define MOST_SLEEP_NS	(10 * NSEC_PER_MSEC)
+/* The minimum batches packets. The maximum lets a new rate take effect soon. */
+#define MIN_SLEEP_NS	(500 * NSEC_PER_USEC)
+#define MAX_SLEEP_NS	(10 * NSEC_PER_MSEC)
 #define BATCH		256
 
 static u64 bytes_in(u64 rate, unsigned int ms)
@@ -89,7 +89,7 @@ static void wake_later(struct mbfq_shaper *shaper)
 
 	if (!has_tokens(shaper)) {
 		ns = div64_u64(-shaper->tokens * NSEC_PER_SEC, shaper->rate);
-		ns = clamp_t(u64, ns, LEAST_SLEEP_NS, MOST_SLEEP_NS);
+		ns = clamp_t(u64, ns, MIN_SLEEP_NS, MAX_SLEEP_NS);
 	}
 	hrtimer_start_range_ns(&shaper->timer, ns, ns / 2, HRTIMER_MODE_REL_SOFT);
 }
@@ -105,7 +105,7 @@ static void drop(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow, struct
 	kfree_skb(skb);
 }
 
-/* Only this sends what was queued, and no driver runs under the lock. */
+/* The only sender of queued packets. It drops the lock before it transmits. */
 static enum hrtimer_restart release(struct hrtimer *timer)
 {
 	struct mbfq_shaper *shaper = container_of(timer, struct mbfq_shaper, timer);
@@ -159,7 +159,7 @@ static struct sk_buff *split(const struct mbfq_shaper *shaper, struct sk_buff *s
 	struct sk_buff *list, *next;
 
 	if (!skb_is_gso(skb) || skb->len <= READ_ONCE(shaper->largest) ||
-	    segments(skb) > MOST_SEGMENTS)
+	    segments(skb) > MAX_SEGMENTS)
 		return skb;
 	list = skb_gso_segment(skb, netif_skb_features(skb) & ~NETIF_F_GSO_MASK);
 	if (IS_ERR_OR_NULL(list))
@@ -227,7 +227,7 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 		shaper->tally.urgent_bytes += size;
 	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
 	if (skb->priority != TC_PRIO_CONTROL || skb->skb_iif) {
-		/* Most packets need no look at the clock. */
+		/* Read the clock only when the tokens have run out. */
 		if (!shaper->busy && !has_tokens(shaper))
 			refill(shaper, shaper->burst);
 		pass = !shaper->busy && has_tokens(shaper) &&
@@ -244,9 +244,9 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 /* Both are in bits a second. The guarantee gives a quiet sender a burst to start with. */
 void mbfq_shaper_set(struct mbfq_shaper *shaper, u64 limit, u64 guarantee)
 {
-	u64 rate = max_t(u64, limit / BITS_PER_BYTE, LEAST_RATE);
+	u64 rate = max_t(u64, limit / BITS_PER_BYTE, MIN_RATE);
 	u64 burst = bytes_in(max(rate, guarantee / BITS_PER_BYTE), BURST_MS);
-	u32 queue = clamp_t(u64, bytes_in(rate, QUEUE_MS), LEAST_QUEUE, MOST_QUEUE);
+	u32 queue = clamp_t(u64, bytes_in(rate, QUEUE_MS), MIN_QUEUE, MAX_QUEUE);
 	struct fq *fq = &shaper->fq;
 
 	spin_lock_bh(&fq->lock);

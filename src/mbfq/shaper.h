@@ -27,16 +27,16 @@ struct mbfq_tally {
 /**
  * struct mbfq_shaper - all guarded by the lock in @fq, with bottom halves off
  * @fq: the flow queues
- * @tin: their one class
+ * @tin: the single traffic class of @fq
  * @timer: releases what is queued
  * @busy: from the first packet queued until the timer has sent the last; no packet
  *	may pass meanwhile, or it would overtake
  * @rate: bytes a second, or 0 for no limit
- * @burst: most @tokens saved up while idle
+ * @burst: the limit of @tokens while idle
  * @largest: a larger GSO packet is split. Also read without the lock.
  * @tokens: bytes; a packet leaves if there are any, and may run up a debt
  * @filled: when @tokens were last added
- * @tally: but for its @queued_bytes
+ * @tally: the counters; mbfq_shaper_tally() fills in queued_bytes
  */
 struct mbfq_shaper {
 	struct fq fq;

@@ -8,11 +8,11 @@
 #include "steal.h"
 
 /**
- * struct watch - of one vCPU; no lock, since a race only blurs one absence
- * @steal: at the last look
+ * struct watch - a vCPU's steal time; unlocked, since a race only mismeasures one absence
+ * @steal: the last sample
  * @noticed: when it last grew by an absence, or 0
  * @length: of that absence
- * @timer: takes a look while the vCPU runs, so that an absence is dated to a tick or two.
+ * @timer: samples it while the vCPU runs, so that an absence is dated to a tick or two.
  *	It wakes no idle vCPU, whose absence can only lie right before it runs again.
  */
 struct watch {
@@ -52,7 +52,7 @@ struct pvtcp_absence pvtcp_last_absence(unsigned int cpu)
 	};
 }
 
-static void look(struct timer_list *timer)
+static void sample_steal(struct timer_list *timer)
 {
 	pvtcp_last_absence(smp_processor_id());
 	mod_timer(timer, jiffies + 1);
@@ -65,7 +65,7 @@ static int start_watch(unsigned int cpu)
 
 	pvtcp_steal_attach();
 	atomic64_set(&watch->steal, pvtcp_steal_read(cpu).ns);
-	timer_setup(&watch->timer, look, TIMER_DEFERRABLE | TIMER_PINNED);
+	timer_setup(&watch->timer, sample_steal, TIMER_DEFERRABLE | TIMER_PINNED);
 	mod_timer(&watch->timer, jiffies + 1);
 	return 0;
 }

@@ -5,7 +5,7 @@
 
 #include <linux/types.h>
 
-/* @ns is how long in all it has wanted to run and could not; @away, whether it does so now. */
+/* @ns is the total steal time. @away is set while the vCPU is runnable but not running. */
 struct pvtcp_steal {
 	u64 ns;
 	bool away;

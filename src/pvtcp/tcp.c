@@ -7,10 +7,10 @@
 #include "tcp.h"
 
 /* How long a timer waits at most for another vCPU, the one that reads its ACKs. */
-#define MOST_WAIT (HZ / 4)
+#define MAX_WAIT (HZ / 4)
 
 /**
- * struct postponement - an expiry of TCP's timer that TCP has not been told of yet
+ * struct postponement - an expiry of TCP's timer whose handler has not been called yet
  * @timer: for the next tick
  * @expired: TCP's timer, whose reference to the socket this holds
  * @due: when @expired was due
@@ -29,7 +29,7 @@ static atomic_t postponements;
 static DEFINE_PER_CPU(struct timer_list *, firing);
 
 /* Returns the CPU that reads the socket's ACKs if that is another, and else -1. */
-static int other_reader(const struct sock *sk)
+static int remote_rx_cpu(const struct sock *sk)
 {
 	int cpu = READ_ONCE(sk->sk_incoming_cpu);
 
@@ -37,13 +37,13 @@ static int other_reader(const struct sock *sk)
 	       cpu : -1;
 }
 
-static bool is_just_back(int cpu)
+static bool just_resumed(int cpu)
 {
 	return cpu >= 0 && pvtcp_last_absence(cpu).ago < TICK_NSEC;
 }
 
-/* The socket is not locked, here or below. A stale field costs or saves a tick, and no more. */
-static bool suspects_loss(const struct sock *sk)
+/* The socket is not locked, here or below. A stale field moves the timer by one tick. */
+static bool is_loss_timer(const struct sock *sk)
 {
 	u8 event = READ_ONCE(inet_csk(sk)->icsk_pending);
 
@@ -51,29 +51,29 @@ static bool suspects_loss(const struct sock *sk)
 	       event == ICSK_TIME_REO_TIMEOUT;
 }
 
-static bool awaits_reader(const struct sock *sk, long late)
+static bool awaits_rx_cpu(const struct sock *sk, long late)
 {
 	bool awaits;
 
 	preempt_disable();
-	awaits = late < MOST_WAIT && is_just_back(other_reader(sk));
+	awaits = late < MAX_WAIT && just_resumed(remote_rx_cpu(sk));
 	preempt_enable();
 	return awaits;
 }
 
 static bool should_wait(const struct sock *sk, long late)
 {
-	if (late <= 0 || !suspects_loss(sk))
+	if (late <= 0 || !is_loss_timer(sk))
 		return false;
-	/* Such a socket of the kernel's own must not outlive its namespace. */
+	/* A kernel socket that does not hold its namespace must not outlive it. */
 	if (!sk->sk_net_refcnt && !net_eq(sock_net(sk), &init_net))
 		return false;
 	/*
 	 * A stopped guest has no steal time, but its timers are later than the wheel
 	 * makes them, which is by an eighth at most.
 	 */
-	return awaits_reader(sk, late) || !READ_ONCE(pvtcp_settings.min_absence_us) ||
-	       late > 2 + READ_ONCE(inet_csk(sk)->icsk_rto) / 8 || is_just_back(smp_processor_id());
+	return awaits_rx_cpu(sk, late) || !READ_ONCE(pvtcp_settings.min_absence_us) ||
+	       late > 2 + READ_ONCE(inet_csk(sk)->icsk_rto) / 8 || just_resumed(smp_processor_id());
 }
 
 /* Calls tcp_write_timer(), which checks the deadline under the socket's lock and puts it. */
@@ -91,8 +91,8 @@ static void resume(struct timer_list *timer)
 	/* TCP may have set its timer again, with a new reference. */
 	bool outdated = READ_ONCE(wait->expired->expires) != wait->due;
 
-	if (!outdated && suspects_loss(sk)) {
-		if (awaits_reader(sk, jiffies - wait->due)) {
+	if (!outdated && is_loss_timer(sk)) {
+		if (awaits_rx_cpu(sk, jiffies - wait->due)) {
 			mod_timer(timer, jiffies);
 			return;
 		}
@@ -161,10 +161,10 @@ static long held_up_us(int cpu, long rtt_us)
  * The paper puts the smoothed round trip in the place of such a sample. Taking off
  * no more than the absence lets the estimate follow a path that does get slower.
  */
-static noinline void discount(const struct sock *sk, unsigned long *sample, long smoothed)
+static noinline void subtract_absence(const struct sock *sk, unsigned long *sample, long smoothed)
 {
 	long rtt = *sample;
-	long away = max(held_up_us(smp_processor_id(), rtt), held_up_us(other_reader(sk), rtt));
+	long away = max(held_up_us(smp_processor_id(), rtt), held_up_us(remote_rx_cpu(sk), rtt));
 
 	if (!away)
 		return;
@@ -181,7 +181,7 @@ static int on_rtt(struct kprobe *probe, struct pt_regs *regs)
 
 	if (smoothed && (long)*sample > smoothed + READ_ONCE(pvtcp_settings.min_absence_us) &&
 	    READ_ONCE(pvtcp_settings.enable))
-		discount(sk, sample, smoothed);
+		subtract_absence(sk, sample, smoothed);
 	return 0;
 }
 

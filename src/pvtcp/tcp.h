@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The two hooks into TCP. They keep no state for a socket, so they serve those that exist. */
+/* The two hooks into TCP. They keep no per-socket state, so they also serve open sockets. */
 #ifndef PVTCP_TCP_H
 #define PVTCP_TCP_H
 

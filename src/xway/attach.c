@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* A socket must be taken before its program can sleep in TCP's recvmsg(), which no ring wakes. */
+/* Takes over a socket before it can sleep in TCP's recvmsg(), which a ring would not wake. */
 #include <linux/kprobes.h>
 #include <linux/module.h>
 #include <net/ipv6.h>
@@ -21,7 +21,7 @@ static void forget_parent(const struct request_sock *request, struct sock *child
 	RCU_INIT_POINTER(inet_csk(child)->icsk_ulp_data, NULL);
 }
 
-/* Holding this place keeps out kernel TLS and socket maps, which would not see the ring. */
+/* Occupying the ULP slot keeps out kernel TLS and socket maps, which would not see the ring. */
 static const struct tcp_ulp_ops ulp = { .name = "xway", .clone = forget_parent };
 
 static struct xway_tuple tuple_of(const struct sock *sk, bool server)
@@ -67,7 +67,7 @@ static void attach(struct sock *sk, struct socket *sock, bool server)
 	xs->tcp = family->tcp;
 	rcu_assign_pointer(inet_csk(sk)->icsk_ulp_data, xs);
 	WRITE_ONCE(inet_csk(sk)->icsk_ulp_ops, &ulp);
-	/* Whoever finds the new operations finds their data. */
+	/* Publish the socket's data before the operations that use it. */
 	smp_store_release(&sock->ops, &family->xway);
 	module_put(family->tcp->owner);
 }
@@ -124,7 +124,7 @@ static struct kprobe accept_probes[] = {
 
 static struct kprobe *accept_probe = accept_probes;
 
-/* IPv6's operations are not exported, but any socket shows them. */
+/* IPv6's operations are not exported, so read them from a temporary socket. */
 static int __init learn(struct inet_family *family, int number)
 {
 	struct socket *sock;

@@ -33,7 +33,7 @@ static void free_channel(struct xway_channel *channel)
 	kfree(channel);
 }
 
-/* The header comes first: while the peer has that, it may still map what the header names. */
+/* Revoke the header first: while the peer maps it, it may still map the pages listed there. */
 static bool take_back(struct xway_channel *channel)
 {
 	for (unsigned int i = 0; i < channel->count; i++) {
@@ -83,7 +83,7 @@ void xway_channel_close(struct xway_channel *channel)
 	}
 }
 
-/* A closed channel counts until the peer has let go of it. */
+/* A closed channel counts until the peer has unmapped it. */
 static bool is_at_cap(const struct xway_user *user)
 {
 	struct xway_channel *channel;

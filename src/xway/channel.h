@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* A ring each way and a bell. One guest owns the pages, and the other maps them. */
+/* Two rings and a doorbell. One guest owns the pages, and the other maps them. */
 #ifndef XWAY_CHANNEL_H
 #define XWAY_CHANNEL_H
 
@@ -12,7 +12,7 @@
  * @rings: the owner writes the first
  * @cookie: tells this channel from a later one that has the same grant
  * @confirmed: the owner has the peer's answer, so the peer may write too
- * @reason: of the seal, an enum xway_reason
+ * @reason: why the rings were sealed, an enum xway_reason
  * @refs: the grants of the rings' pages
  */
 struct xway_header {
@@ -31,7 +31,7 @@ struct xway_ticket {
 };
 
 /**
- * struct xway_user - who a channel is for
+ * struct xway_user - the socket or link that uses a channel
  * @wake: called from the interrupt; @attend if the channel looks sealed or broken
  * @peer: the other guest
  * @ring_size: bytes
@@ -46,20 +46,20 @@ struct xway_user {
 
 /**
  * struct xway_channel - made and closed only on xway_queue
- * @node: among all channels, until its last grant is back
+ * @node: among all channels, until its last grant is revoked
  * @user: NULL once it is closed
  * @peer: as in @user
  * @is_link: as in @user
  * @owner: the pages are this guest's
- * @ticket: of the channel
+ * @ticket: what the peer needs to join
  * @bell: open if @has_bell
- * @has_bell: see @bell
- * @heard: the sum of the positions when the bell last rang
+ * @has_bell: @bell has been opened
+ * @heard: the sum of the ring positions at the last interrupt, to detect spurious ones
  * @header: at the first of @addresses
  * @count: of the pages that are granted or mapped
- * @pages: the header's, then each ring's; NULL where a grant is back
- * @tokens: their references, or else handles
- * @addresses: theirs
+ * @pages: the header's, then each ring's; NULL once its grant is revoked
+ * @tokens: each page's grant reference, or its handle if it is mapped
+ * @addresses: each page's virtual address
  */
 struct xway_channel {
 	struct list_head node;
@@ -86,7 +86,7 @@ struct xway_usage {
 
 extern struct xway_usage xway_usage;
 
-/* Both give -EDQUOT at a cap. */
+/* Both return -EDQUOT when a limit on channels is reached. */
 struct xway_channel *xway_channel_make(struct xway_user *user);
 struct xway_channel *xway_channel_join(struct xway_user *user, const struct xway_ticket *ticket);
 void xway_channel_rings(struct xway_channel *channel, struct xway_ring *rx, struct xway_ring *tx);

@@ -8,7 +8,7 @@
 
 #define XWAY_MAX_RING_SIZE SZ_1M
 
-/* Why a connection does without a channel. Guests tell each other, so numbers are never reused. */
+/* Why a connection has no channel. The numbers are sent to peers, so they are never reused. */
 enum xway_reason {
 	XWAY_CLOSED,
 	XWAY_REQUEST,
@@ -47,7 +47,7 @@ struct xway_settings {
 extern struct xway_settings xway_settings;
 DECLARE_PER_CPU(u64, xway_counters[XWAY_NR_COUNTERS]);
 
-/* Runs one work at a time. That guards peers, links and the making and ending of channels. */
+/* An ordered workqueue. It serialises peers, links, and the opening and closing of channels. */
 extern struct workqueue_struct *xway_queue;
 
 static inline void xway_count(unsigned int counter, u64 amount)

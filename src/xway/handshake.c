@@ -6,8 +6,8 @@
 
 /*
  * Any guest can claim any address in its advert. Only the ends of a connection know its first
- * sequence numbers, so those are the key. The guests' numbers keep a third from passing on
- * what it was sent. A proxy or NAT between the ends makes the proofs differ, as it should.
+ * sequence numbers, so those are the key. The domain IDs keep a third guest from replaying
+ * a proof. A proxy or NAT between the ends makes the proofs differ, as it should.
  */
 static u64 proof_of(const struct xway_sock *xs, const struct xway_link *link, u8 type, u64 cookie)
 {
@@ -96,7 +96,7 @@ static bool is_genuine(struct xway_sock *xs, struct xway_link *link,
 	return genuine;
 }
 
-/* Turns @message into its answer. */
+/* Overwrites @message with the reply. */
 static void consider(struct xway_sock *xs, struct xway_link *link, struct xway_message *message)
 {
 	struct xway_channel *channel = ERR_PTR(-EDQUOT);

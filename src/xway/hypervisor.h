@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * All that XWAY needs of a hypervisor; xen*.c is one that has it. Guests are numbers. Only
+ * The hypervisor interface, which xen*.c implements. A guest is named by its ID. Only
  * xway_hv_ring() and the bell's handler run in atomic context.
  */
 #ifndef XWAY_HYPERVISOR_H
@@ -22,9 +22,9 @@ void xway_hv_unmap(u32 *tokens, struct page **pages, unsigned int count);
 
 /**
  * struct xway_bell - signals between two guests
- * @handler: returns false if the peer has rung for nothing, which is then heard less often
+ * @handler: returns false for a spurious signal; the peer's signals are then throttled
  * @port: 0 to make a bell, or the peer's number for the one to join; afterwards, this end's
- * @irq: the hypervisor's own
+ * @irq: private to the implementation
  */
 struct xway_bell {
 	bool (*handler)(struct xway_bell *bell);
@@ -46,7 +46,7 @@ struct xway_pair {
 	u32 peer;
 };
 
-/* Returns how many. The caller frees the array, and any text. */
+/* Returns the number of peers. The caller frees the array, and any text. */
 int xway_hv_pairs(struct xway_pair **pairs);
 /* Gives -ENOENT if there is no such entry. */
 char *xway_hv_read(u32 writer, u32 reader);

@@ -12,7 +12,7 @@ bool xway_link_has_ended(struct xway_link *link)
 	return xway_ring_has_ended(&link->rx) || xway_ring_has_ended(&link->tx);
 }
 
-/* One message at a time, so that a peer that never stops cannot keep the queue to itself. */
+/* One message at a time, so that a flooding peer cannot monopolise the workqueue. */
 static void receive(struct work_struct *work)
 {
 	struct xway_link *link = container_of(work, struct xway_link, work);

@@ -15,12 +15,12 @@ static void stop_queue(void)
 	destroy_workqueue(xway_queue);
 }
 
-/* No socket is taken before the first peer is known, and then nothing can fail any more. */
+/* Peers start last: sockets are taken over from then on, so no later step may fail. */
 static int __init xway_init(void)
 {
 	int err;
 
-	/* It is not frozen, for it has work to do when the guest is suspended. */
+	/* Not freezable, because it closes the channels while the guest suspends. */
 	xway_queue = alloc_ordered_workqueue("xway", WQ_HIGHPRI);
 	if (!xway_queue)
 		return -ENOMEM;
@@ -46,7 +46,7 @@ stop:
 	return err;
 }
 
-/* Each socket that was taken holds the module, so there are none. */
+/* Each XWAY socket holds a module reference, so none is left by now. */
 static void __exit xway_exit(void)
 {
 	xway_adverts_exit();

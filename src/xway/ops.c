@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The calls besides reading and writing that must know of the ring. TCP does their real work. */
+/* Wrappers around TCP's socket operations, other than reading and writing. */
 #include <asm/ioctls.h>
 #include <linux/module.h>
 
@@ -97,7 +97,7 @@ int xway_zcrx_recv(void *request, void *queue, struct socket *sock)
 	return -EAGAIN;
 }
 
-/* A socket that is used for a second connection has only TCP, and nothing of the first. */
+/* A socket that is reused for a second connection is plain TCP, and keeps no ring data. */
 static int xway_connect(struct socket *sock, connect_address *address, int length, int flags)
 {
 	bool dissolves = length >= sizeof(address->sa_family) && address->sa_family == AF_UNSPEC;
@@ -132,7 +132,7 @@ static int xway_release(struct socket *sock)
 	const struct proto_ops *tcp;
 	struct xway_sock *xs;
 
-	/* A child that accept() gave up on. */
+	/* A child socket whose accept() failed. */
 	if (!sk)
 		return 0;
 	xs = xway_sk(sk);

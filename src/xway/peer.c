@@ -6,7 +6,7 @@
 #include "peer.h"
 #include "sock.h"
 
-/* Also the most often that a peer can make this guest read the directory. */
+/* Also limits how often a peer can make this guest read the directory. */
 #define SCAN_DELAY	(HZ / 10)
 #define RETRY_DELAY	(2 * HZ)
 
@@ -182,7 +182,7 @@ static int update_peer(struct peer *peer)
 	return err;
 }
 
-/* Whatever has happened, this brings the peers in line with the directory. */
+/* Synchronises the list of peers with the directory. */
 static void scan(struct work_struct *work)
 {
 	bool migrating = READ_ONCE(suspended);

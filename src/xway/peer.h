@@ -12,7 +12,7 @@ struct xway_link *xway_peer_at(const struct in6_addr *address);
 unsigned int xway_peers_linked(void);
 
 void xway_peers_changed(void);
-/* These return when what was asked for is done. */
+/* These wait until the change has taken effect. */
 void xway_peers_update(void);
 void xway_peers_suspend(bool suspend);
 void xway_peers_start(void);

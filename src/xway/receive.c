@@ -36,7 +36,7 @@ static struct readable survey(struct xway_sock *xs)
 	if (unlikely(tp->urg_data)) {
 		xway_sock_fall_back(xs, XWAY_UNSUPPORTED);
 		in_tcp = min(in_tcp, tp->urg_seq - tp->copied_seq);
-		/* No sound sender uses the ring after urgent data. */
+		/* A correct sender never uses the ring after urgent data. */
 		if (xway_ring_used(&xs->rx) && before(tp->urg_seq, xs->rx.start)) {
 			xway_sock_discard(xs);
 			WRITE_ONCE(xs->state, XWAY_BROKEN);
@@ -210,7 +210,7 @@ static bool has_news(struct xway_sock *xs, void *context)
 	return false;
 }
 
-/* Returns true, with what a read that has nothing yet then returns, if waiting is no use. */
+/* Returns true if a read that has no data yet must not wait, and sets its result. */
 static bool is_over(struct xway_sock *xs, const struct reading *reading, long timeout, int *err)
 {
 	struct sock *sk = xs->sk;
@@ -235,7 +235,7 @@ static bool is_over(struct xway_sock *xs, const struct reading *reading, long ti
 	return *err;
 }
 
-/* Returns -EREMOTE if the call is one for TCP alone. */
+/* Returns -EREMOTE if the caller must pass the call on to TCP. */
 static int receive_locked(struct xway_sock *xs, struct reading *reading, int flags)
 {
 	u32 target = sock_rcvlowat(xs->sk, flags & MSG_WAITALL, reading->length);

@@ -26,7 +26,7 @@ static void sync_reader(struct xway_ring *ring, u32 head)
 	WRITE_ONCE(ring->head, ring->head + step);
 }
 
-/* Takes in what the other end has done. Returns the bytes in the ring. */
+/* Reads and checks the other end's position. Returns the bytes in the ring. */
 u32 xway_ring_sync(struct xway_ring *ring)
 {
 	u32 head;
@@ -59,7 +59,7 @@ u32 xway_ring_glance(const struct xway_ring *ring, u32 *start)
 	return min_t(u32, xway_ring_distance(tail, head), ring->size);
 }
 
-/* Asks for a signal. The caller must then look once more before it sleeps. */
+/* Asks for a signal. The caller must check the ring again before it sleeps. */
 void xway_ring_await(const struct xway_ring *ring)
 {
 	struct xway_ring_shared *shared = ring->shared;
@@ -165,7 +165,7 @@ void xway_ring_copy_rest(const struct xway_ring *ring, void *rest)
 	}
 }
 
-/* Lets go of the shared memory. Reading goes on from the copy @rest, or without one is over. */
+/* Detaches from the shared memory. Reading continues from the copy @rest, if there is one. */
 void xway_ring_leave(struct xway_ring *ring, void *rest)
 {
 	ring->shared = NULL;

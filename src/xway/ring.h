@@ -25,10 +25,10 @@
  * @head: the writer's position. Once either end has sealed it, it never moves again.
  * @start: a number of the writer's that goes with the data; it changes only in an empty ring
  * @reader_waits: asks for one signal, at the next write
- * @unused: fills the line
+ * @unused: pads the cache line
  * @tail: the reader's position
  * @writer_waits: asks for one signal, when half of the ring is free
- * @unused_too: fills the line
+ * @unused_too: pads the cache line
  */
 struct xway_ring_shared {
 	u32 head;
@@ -52,7 +52,7 @@ struct xway_ring_shared {
  * @start: likewise
  * @writer: which end this is
  * @sealed: as last seen
- * @broken: the peer has stored what no sound peer would
+ * @broken: the peer has stored an invalid value
  *
  * The caller serialises all calls, but for those that take a constant ring. These only must not
  * overlap with xway_ring_leave().

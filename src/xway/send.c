@@ -160,7 +160,7 @@ static int send_locked(struct xway_sock *xs, struct msghdr *msg)
 	return total ?: sent;
 }
 
-/* Such a call waits for news that only TCP can give. */
+/* Such a call expects a notification that only TCP can give. */
 static bool needs_tcp(const struct sock *sk, const struct msghdr *msg)
 {
 	return msg->msg_flags & (MSG_OOB | MSG_ZEROCOPY | MSG_FASTOPEN) || msg->msg_controllen ||
@@ -182,7 +182,7 @@ int xway_sendmsg(struct socket *sock, struct msghdr *msg, size_t size)
 		release_sock(sk);
 		return sent;
 	}
-	/* A reader can find its way past urgent data only where no ring follows it. */
+	/* A reader can skip urgent data only if no ring data follows it. */
 	if (msg->msg_flags & MSG_OOB)
 		xway_sock_fall_back(xs, XWAY_UNSUPPORTED);
 	if (msg->msg_flags & MSG_FASTOPEN && sk->sk_state == TCP_CLOSE)

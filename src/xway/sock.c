@@ -9,7 +9,7 @@
 static DEFINE_HASHTABLE(table, 10);
 static DEFINE_SPINLOCK(table_lock);
 LIST_HEAD(xway_socks);
-/* For those who walk xway_socks outside xway_queue, and for changes. */
+/* Taken to change xway_socks, and to walk it outside xway_queue. */
 DEFINE_MUTEX(xway_socks_mutex);
 
 static u32 key_of(const struct xway_tuple *tuple)
@@ -17,7 +17,7 @@ static u32 key_of(const struct xway_tuple *tuple)
 	return (__force u32)tuple->client_port << 16 | (__force u32)tuple->server_port;
 }
 
-/* Of two with one tuple it finds the newer. The caller must put it. */
+/* Returns the newest socket with the tuple. The caller must drop the reference. */
 struct xway_sock *xway_sock_find(const struct xway_tuple *tuple, bool server)
 {
 	struct xway_sock *xs;
@@ -179,7 +179,7 @@ bool xway_sock_discard(struct xway_sock *xs)
 	return unread;
 }
 
-/* Takes in what the peer has done to both rings. */
+/* Reads the peer's positions in both rings. */
 void xway_sock_sync(struct xway_sock *xs)
 {
 	if (xs->state != XWAY_OPEN)
@@ -214,7 +214,7 @@ void xway_sock_warm(struct xway_sock *xs, size_t bytes)
 	queue(xs);
 }
 
-/* Unlocks the socket, and does on xway_queue what a fall-back has left to do. */
+/* Unlocks the socket, and queues the work that finishes a fall-back to TCP. */
 static void settle(struct xway_sock *xs)
 {
 	struct xway_channel *channel = xs->retired;
@@ -275,7 +275,7 @@ static void lose_patience(struct work_struct *work)
 	xway_sock_put(xs);
 }
 
-/* On xway_queue. A peer that has sealed a channel had left it in order, whatever came after. */
+/* On xway_queue. A sealed channel was closed cleanly, even if its peer died later. */
 void xway_socks_evict(u32 peer, enum xway_reason reason)
 {
 	struct xway_sock *xs, *next;

@@ -23,7 +23,7 @@ enum xway_state {
 
 /**
  * struct xway_sock - guarded by the socket's lock, unless a field says otherwise
- * @sk: is held
+ * @sk: referenced
  * @tcp: the operations that the socket had
  * @users: the socket, its channel and each queued work
  * @hashed: by @tuple, until the socket is closed; under the table's lock
@@ -31,7 +31,7 @@ enum xway_state {
  * @server: constant
  * @first_seq: constant; of the first byte that this end sends
  * @state: is also read without the lock
- * @warmth: how much use a server has seen, up to its offer
+ * @warmth: use of a server's socket so far; at the warmup knob it offers a channel
  * @user: of the channel; set on xway_queue
  * @channel: or NULL
  * @retired: a channel that waits for xway_queue to close it
@@ -46,7 +46,7 @@ enum xway_state {
  * @overflowing: the reader has stopped, so TCP takes the data until the ring is empty
  * @progress: of the reader, when @patience last looked
  * @work: on xway_queue
- * @patience: wakes whoever might otherwise wait for ever
+ * @patience: a timeout that wakes blocked readers and writers
  */
 struct xway_sock {
 	struct sock *sk;
@@ -107,7 +107,7 @@ void xway_sock_warm(struct xway_sock *xs, size_t bytes);
 void xway_sock_sync(struct xway_sock *xs);
 void xway_sock_fall_back(struct xway_sock *xs, enum xway_reason reason);
 bool xway_sock_discard(struct xway_sock *xs);
-/* These let go of it for a while. */
+/* These drop the lock and take it again. */
 int xway_sock_reset(struct xway_sock *xs);
 void xway_sock_sleep(struct xway_sock *xs, bool (*ready)(struct xway_sock *xs, void *context),
 		     void *context, long *timeout);

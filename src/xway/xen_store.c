@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
  * The directory is /local/domain/WRITER/xway/READER in XenStore. Only dom0 can make such a
- * node. A platform device stands in the line of those that are told of a suspend.
+ * node. A platform device is registered only to receive suspend and resume callbacks.
  */
 #include <linux/platform_device.h>
 #include <xen/xen.h>
@@ -62,7 +62,7 @@ char *xway_hv_read(u32 writer, u32 reader)
 	struct entry entry = entry_of(writer, reader);
 	char *text = xenbus_read(XBT_NIL, entry.path, "", NULL);
 
-	/* XenStore does not admit that a node is missing to one who cannot read its parent. */
+	/* XenStore reports a missing node as EACCES if its parent is unreadable. */
 	return text == ERR_PTR(-EACCES) ? ERR_PTR(-ENOENT) : text;
 }
 
