@@ -29,6 +29,11 @@
 #include <net/gso.h>
 #endif
 
+#ifndef HAVE_DROP_REASON_QUEUE_PURGE
+#include <linux/skbuff.h>
+#define SKB_DROP_REASON_QUEUE_PURGE SKB_DROP_REASON_NOT_SPECIFIED
+#endif
+
 #ifdef HAVE_ACCEPT_ARG
 #define ACCEPT_PARAMETERS struct proto_accept_arg *arg
 #define ACCEPT_ARGUMENTS arg

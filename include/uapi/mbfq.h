@@ -4,11 +4,16 @@
  * VSNOOP_CMD_SET of vsnoop.h, with knobs, gauges and counters of its own, which
  * docs/bandwidth.md lists.
  *
- * Only ports have knobs. While a bridge has an uplink, its message has the figures
- * of the host's own traffic.
+ * Every Ethernet device is a port, unless it is a bridge or has a master that is
+ * neither a bridge nor a VRF. Only ports have knobs. A port of Open vSwitch gives
+ * the datapath's device as its bridge.
+ *
+ * A message with a sender's figures names its uplink in VSNOOP_A_UPLINK. The
+ * figures of the host's own traffic are in the message of the uplink's Linux
+ * bridge, or in the uplink's own if it is on none.
  *
  * Guarantees that exceed the capacity are refused with ENOSPC, after a reply with
- * the bridge's name and the gauges "guests", "host" and "capacity".
+ * the name of that bridge or uplink and the gauges "guests", "host" and "capacity".
  */
 #ifndef _UAPI_MBFQ_H
 #define _UAPI_MBFQ_H

@@ -156,7 +156,8 @@ static bool is_contended(const struct mbfq_share *shares, u64 capacity, bool eng
  * @capacity: of the link, or 0 if unknown
  * @engaged: what the last call returned
  *
- * Return: false if the link is uncontended. Then nothing is allocated and each limit is the maximum.
+ * Return: false if the link is uncontended. Then nothing is allocated, and each limit is
+ * the maximum.
  */
 bool mbfq_allocate(struct mbfq_share *shares, u64 capacity, bool engaged)
 {

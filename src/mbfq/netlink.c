@@ -2,13 +2,22 @@
 /* The generic netlink family, which include/uapi/mbfq.h describes. */
 #include <linux/module.h>
 #include <linux/rtnetlink.h>
-#include <net/sock.h>
 
-#include "vsnoop_netlink.h"
+#include "assign.h"
 #include "netlink.h"
 #include "settings.h"
 #include "uapi/mbfq.h"
 #include "uplink.h"
+
+static const char *const gauge_names[] = {
+	"guarantee", "allocation", "limit", "rate", "queued_bytes",
+};
+
+static const char *const counter_names[] = {
+	"sent_bytes", "urgent_bytes", "delayed_packets", "dropped_packets", "thinned_packets",
+};
+
+static const char *const uplink_gauge_names[] = { "capacity", "engaged" };
 
 static struct genl_family family;
 
@@ -17,158 +26,122 @@ static int put_gauge(struct sk_buff *skb, const char *name, u64 number)
 	return vs_put_value(skb, VSNOOP_A_GAUGE, name, number);
 }
 
-static int put_counter(struct sk_buff *skb, const char *name, u64 number)
+static int put_values(struct sk_buff *skb, int type, const char *const *names, const u64 *numbers,
+		      int count)
 {
-	return vs_put_value(skb, VSNOOP_A_COUNTER, name, number);
+	for (int i = 0; i < count; i++)
+		if (vs_put_value(skb, type, names[i], numbers[i]))
+			return -EMSGSIZE;
+	return 0;
 }
 
-static int put_sender(struct sk_buff *skb, struct mbfq_sender *sender, u64 guarantee)
+static int put_sender(struct sk_buff *skb, const struct mbfq_uplink *uplink,
+		      struct mbfq_sender *sender, u64 guarantee)
 {
 	struct mbfq_tally tally = mbfq_shaper_tally(&sender->shaper);
 	const struct mbfq_share *share = &sender->share;
+	const u64 gauges[ARRAY_SIZE(gauge_names)] = {
+		guarantee, share->allocation, share->limit < MBFQ_MAX_RATE ? share->limit : 0,
+		share->sent, tally.queued_bytes,
+	};
+	const u64 counters[ARRAY_SIZE(counter_names)] = {
+		tally.sent_bytes, tally.urgent_bytes, tally.delayed_packets, tally.dropped_packets,
+		tally.thinned_packets,
+	};
 
-	return put_gauge(skb, "guarantee", guarantee) ||
-	       put_gauge(skb, "allocation", share->allocation) ||
-	       put_gauge(skb, "limit", share->limit < MBFQ_MAX_RATE ? share->limit : 0) ||
-	       put_gauge(skb, "rate", share->sent) ||
-	       put_gauge(skb, "queued_bytes", tally.queued_bytes) ||
-	       put_counter(skb, "sent_bytes", tally.sent_bytes) ||
-	       put_counter(skb, "urgent_bytes", tally.urgent_bytes) ||
-	       put_counter(skb, "delayed_packets", tally.delayed_packets) ||
-	       put_counter(skb, "dropped_packets", tally.dropped_packets) ||
-	       put_counter(skb, "thinned_packets", tally.thinned_packets);
+	return nla_put_u32(skb, VSNOOP_A_UPLINK, uplink->port->device.dev->ifindex) ?:
+	       put_values(skb, VSNOOP_A_GAUGE, gauge_names, gauges, ARRAY_SIZE(gauges)) ?:
+	       put_values(skb, VSNOOP_A_COUNTER, counter_names, counters, ARRAY_SIZE(counters));
 }
 
-static int put_bridge(struct sk_buff *skb, struct mbfq_bridge *bridge)
+static int put_host_share(struct sk_buff *skb, const struct mbfq_port *port)
 {
-	const struct mbfq_port *uplink = bridge->uplink;
+	return put_sender(skb, port->as_uplink, &port->as_uplink->host,
+			  mbfq_uplink_host_rate(port, &port->knobs));
+}
 
-	return nla_put_u32(skb, VSNOOP_A_SCOPE, VSNOOP_SCOPE_BRIDGE) ||
-	       vs_put_interface(skb, bridge->dev) ||
-	       (uplink && put_sender(skb, &bridge->host,
-				     mbfq_uplink_host_rate(uplink, uplink->knobs)));
+static int put_bridge(struct sk_buff *skb, const struct vs_device *bridge)
+{
+	const struct mbfq_port *uplink = mbfq_uplink_on(bridge);
+
+	return uplink && mbfq_linux_bridge_of(uplink) ? put_host_share(skb, uplink) : 0;
+}
+
+static int put_uplink(struct sk_buff *skb, const struct mbfq_port *port)
+{
+	const u64 gauges[ARRAY_SIZE(uplink_gauge_names)] = {
+		mbfq_uplink_capacity(port, &port->knobs), port->as_uplink->engaged,
+	};
+
+	if (put_values(skb, VSNOOP_A_GAUGE, uplink_gauge_names, gauges, ARRAY_SIZE(gauges)))
+		return -EMSGSIZE;
+	return mbfq_linux_bridge_of(port) ? 0 : put_host_share(skb, port);
+}
+
+/* A tap elsewhere in the namespace may never use the uplink, and is not shown until it does. */
+static bool has_figures(struct mbfq_port *port)
+{
+	const struct vs_device *master = port->device.master;
+
+	if (!port->uplink)
+		return false;
+	return (master && master == port->uplink->port->device.master) ||
+	       mbfq_has_sender_knobs(port) || mbfq_shaper_tally(&port->sender.shaper).sent_bytes;
 }
 
 static int put_port(struct sk_buff *skb, struct mbfq_port *port)
 {
-	const struct mbfq_bridge *bridge = port->bridge;
-	int i;
+	const struct vs_device *master = port->device.master;
 
-	if (nla_put_u32(skb, VSNOOP_A_SCOPE, VSNOOP_SCOPE_PORT) ||
-	    vs_put_interface(skb, port->dev) ||
-	    nla_put_string(skb, VSNOOP_A_BRIDGE, bridge->dev->name))
+	if (nla_put_string(skb, VSNOOP_A_BRIDGE, master ? master->dev->name : VSNOOP_NO_BRIDGE) ||
+	    vs_put_knobs(skb, mbfq_knob_table, VSNOOP_SCOPE_PORT, &port->knobs))
 		return -EMSGSIZE;
-	for (i = 0; i < MBFQ_NR_KNOBS; i++)
-		if (vs_put_knob(skb, mbfq_knob_names[i], port->knobs[i], 0, mbfq_knob_max(i)))
-			return -EMSGSIZE;
-	if (port == bridge->uplink)
-		return put_gauge(skb, "capacity", mbfq_uplink_capacity(port, port->knobs)) ||
-		       put_gauge(skb, "engaged", bridge->engaged);
-	return bridge->uplink && put_sender(skb, &port->sender, port->knobs[MBFQ_KNOB_MIN_RATE]);
+	if (port->as_uplink)
+		return put_uplink(skb, port);
+	if (has_figures(port))
+		return put_sender(skb, port->uplink, &port->sender, port->knobs.min_rate);
+	return 0;
 }
 
-/* Returns false if the message did not fit. Without a bridge or port, it is the host's. */
-static bool put_object(struct sk_buff *skb, struct netlink_callback *cb,
-		       struct mbfq_bridge *bridge, struct mbfq_port *port)
+static int fill_target(struct sk_buff *skb, const struct vs_target *target)
 {
-	void *header = vs_start_message(skb, cb, &family, VSNOOP_CMD_GET);
-
-	if (!header)
-		return false;
-	if (port)
-		return vs_end_message(skb, header, put_port(skb, port));
-	if (bridge)
-		return vs_end_message(skb, header, put_bridge(skb, bridge));
-	return vs_end_message(skb, header, nla_put_u32(skb, VSNOOP_A_SCOPE, VSNOOP_SCOPE_HOST) ||
-			      nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION));
-}
-
-/* Finds the bridge or port with the lowest ifindex from @from on. Returns that, or 0. */
-static unsigned long find_next(const struct net *net, unsigned long from,
-			       struct mbfq_bridge **found_bridge, struct mbfq_port **found_port)
-{
-	unsigned long best = ULONG_MAX, index;
-	struct mbfq_bridge *bridge;
-	struct mbfq_port *port;
-
-	list_for_each_entry(bridge, &mbfq_bridges, node) {
-		if (!net_eq(net, dev_net(bridge->dev)))
-			continue;
-		if (bridge->dev->ifindex >= from && bridge->dev->ifindex < best) {
-			best = bridge->dev->ifindex;
-			*found_bridge = bridge;
-			*found_port = NULL;
-		}
-		index = from;
-		port = xa_find(&bridge->ports, &index, best, XA_PRESENT);
-		if (port) {
-			best = index;
-			*found_port = port;
-		}
-	}
-	return best == ULONG_MAX ? 0 : best;
-}
-
-/* A dump goes by ifindex, so that no device is missed when others come or go meanwhile. */
-static int dump(struct sk_buff *skb, struct netlink_callback *cb)
-{
-	struct mbfq_bridge *bridge = NULL;
-	struct mbfq_port *port = NULL;
-	unsigned long at;
-
-	if (!cb->args[0] && !put_object(skb, cb, NULL, NULL))
-		return -EMSGSIZE;
-	cb->args[0] = cb->args[0] ?: 1;
-	rtnl_lock();
-	mutex_lock(&mbfq_lock);
-	while ((at = find_next(sock_net(skb->sk), cb->args[0], &bridge, &port)) &&
-	       put_object(skb, cb, bridge, port))
-		cb->args[0] = at + 1;
-	mutex_unlock(&mbfq_lock);
-	rtnl_unlock();
-	return at && !skb->len ? -EMSGSIZE : skb->len;
-}
-
-static int propose(struct genl_info *info, const struct nlattr *setting)
-{
-	struct nlattr *attrs[VSNOOP_A_VALUE_LAST + 1];
-	const struct nlattr *ifindex, *number;
-	struct net_device *dev = NULL;
-	struct mbfq_port *port;
-	int knob;
 	int err;
 
-	err = vs_parse_setting(info, setting, attrs);
-	if (err)
-		return err;
-	ifindex = attrs[VSNOOP_A_VALUE_IFINDEX];
-	if (ifindex && nla_get_u32(attrs[VSNOOP_A_VALUE_SCOPE]) == VSNOOP_SCOPE_PORT)
-		dev = __dev_get_by_index(genl_info_net(info), nla_get_u32(ifindex));
-	port = dev ? mbfq_port_find(dev) : NULL;
-	if (!port) {
-		GENL_SET_ERR_MSG(info, "no such bridge port");
-		return -ENODEV;
-	}
-	knob = match_string(mbfq_knob_names, MBFQ_NR_KNOBS, nla_data(attrs[VSNOOP_A_VALUE_NAME]));
-	if (knob < 0) {
-		GENL_SET_ERR_MSG(info, "no such knob");
-		return -EOPNOTSUPP;
-	}
-	number = attrs[VSNOOP_A_VALUE_NUMBER];
-	if (!number || nla_get_u64(number) > mbfq_knob_max(knob)) {
-		GENL_SET_ERR_MSG(info, "the knob does not take this value");
-		return -EINVAL;
-	}
-	port->proposed[knob] = nla_get_u64(number);
+	if (!target->device)
+		return nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION);
+	mutex_lock(&mbfq_lock);
+	if (target->device->is_port)
+		err = put_port(skb, mbfq_port_of(target->device));
+	else
+		err = put_bridge(skb, target->device);
+	mutex_unlock(&mbfq_lock);
+	return err;
+}
+
+static int start_dump(struct netlink_callback *cb)
+{
+	vs_dump_reserve(cb, mbfq_knob_table,
+			vs_values_size(gauge_names, ARRAY_SIZE(gauge_names)) +
+			vs_values_size(counter_names, ARRAY_SIZE(counter_names)) +
+			vs_values_size(uplink_gauge_names, ARRAY_SIZE(uplink_gauge_names)));
+	vs_dump_targets_start(cb);
 	return 0;
+}
+
+static int dump(struct sk_buff *skb, struct netlink_callback *cb)
+{
+	static const struct vs_dump_ops dump_ops = { .family = &family, .fill = fill_target };
+
+	return vs_dump_targets(skb, cb, &dump_ops);
 }
 
 static void send_sums(struct genl_info *info, const struct mbfq_sums *sums)
 {
+	const struct vs_device *named = mbfq_linux_bridge_of(sums->uplink) ?: &sums->uplink->device;
 	struct sk_buff *skb = genlmsg_new(NLMSG_DEFAULT_SIZE, GFP_KERNEL);
 	void *header = skb ? genlmsg_put_reply(skb, info, &family, 0, VSNOOP_CMD_SET) : NULL;
 
-	if (header && vs_end_message(skb, header, vs_put_interface(skb, sums->bridge->dev) ||
+	if (header && vs_end_message(skb, header, vs_put_interface(skb, named->dev) ||
 				     put_gauge(skb, "guests", sums->guests) ||
 				     put_gauge(skb, "host", sums->host) ||
 				     put_gauge(skb, "capacity", sums->capacity)))
@@ -179,17 +152,15 @@ static void send_sums(struct genl_info *info, const struct mbfq_sums *sums)
 
 static int set(struct sk_buff *skb, struct genl_info *info)
 {
-	const struct nlattr *setting;
 	struct mbfq_sums sums = {};
-	int left, err = 0;
+	int err;
 
 	rtnl_lock();
-	mbfq_settings_begin();
-	nlmsg_for_each_attr(setting, info->nlhdr, GENL_HDRLEN, left)
-		err = err ?: propose(info, setting);
-	err = err ?: mbfq_settings_commit(&sums, info->extack);
-	if (sums.bridge)
+	err = vs_for_each_setting(info, mbfq_knob_table, mbfq_settings_propose) ?:
+	      mbfq_settings_commit(&sums, info->extack);
+	if (sums.uplink)
 		send_sums(info, &sums);
+	mbfq_settings_end();
 	rtnl_unlock();
 	return err;
 }
@@ -197,7 +168,10 @@ static int set(struct sk_buff *skb, struct genl_info *info)
 static const struct genl_ops ops[] = {
 	{
 		.cmd = VSNOOP_CMD_GET,
+		.start = start_dump,
 		.dumpit = dump,
+		.policy = vs_dump_policy,
+		.maxattr = VSNOOP_A_ALL_NETNS,
 	}, {
 		.cmd = VSNOOP_CMD_SET,
 		.doit = set,

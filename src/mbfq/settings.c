@@ -1,49 +1,44 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/netlink.h>
 
+#include "assign.h"
 #include "settings.h"
 #include "uplink.h"
 
-const char *const mbfq_knob_names[MBFQ_NR_KNOBS] = {
-	[MBFQ_KNOB_UPLINK] = "uplink",
-	[MBFQ_KNOB_CAPACITY] = "capacity",
-	[MBFQ_KNOB_HOST_RATE] = "host_rate",
-	[MBFQ_KNOB_MIN_RATE] = "min_rate",
-	[MBFQ_KNOB_MAX_RATE] = "max_rate",
+#define KNOB(field, high) { VS_KNOB(struct mbfq_knobs, field, BIT(VSNOOP_SCOPE_PORT), 0, high) }
+
+const struct vs_knob mbfq_knob_table[] = {
+	KNOB(uplink, 1),
+	KNOB(capacity, MBFQ_MAX_RATE),
+	KNOB(host_rate, MBFQ_MAX_RATE),
+	KNOB(min_rate, MBFQ_MAX_RATE),
+	KNOB(max_rate, MBFQ_MAX_RATE),
+	KNOB(via, INT_MAX),
+	{}
 };
 
-void mbfq_settings_begin(void)
-{
-	struct mbfq_bridge *bridge;
-	struct mbfq_port *port;
-	unsigned long index;
+/* The namespaces that the present request changes. */
+static LIST_HEAD(request_nets);
 
-	list_for_each_entry(bridge, &mbfq_bridges, node)
-		xa_for_each(&bridge->ports, index, port)
-			memcpy(port->proposed, port->knobs, sizeof(port->knobs));
+int mbfq_settings_propose(const struct vs_setting *setting, struct netlink_ext_ack *extack)
+{
+	struct mbfq_port *port = mbfq_port_of(setting->target.device);
+
+	vs_knob_write(setting->knob, &port->proposed, setting->value);
+	list_move_tail(&port->net->request_node, &request_nets);
+	return 0;
 }
 
-static struct mbfq_port *proposed_uplink(struct mbfq_bridge *bridge)
+static int check_port(const struct mbfq_port *port, struct netlink_ext_ack *extack)
 {
-	struct mbfq_port *port;
-	unsigned long index;
+	const struct vs_device *bridge = mbfq_linux_bridge_of(port);
+	const struct mbfq_knobs *knobs = &port->proposed;
 
-	xa_for_each(&bridge->ports, index, port)
-		if (port->proposed[MBFQ_KNOB_UPLINK])
-			return port;
-	return NULL;
-}
-
-static int check_port(const struct mbfq_port *port, const struct mbfq_port *uplink,
-		      struct netlink_ext_ack *extack)
-{
-	const u64 *knobs = port->proposed;
-
-	if (knobs[MBFQ_KNOB_UPLINK] && port != uplink) {
+	if (knobs->uplink && bridge && mbfq_uplink_on(bridge) != port) {
 		NL_SET_ERR_MSG(extack, "a bridge can have only one uplink; bond several");
 		return -EINVAL;
 	}
-	if (knobs[MBFQ_KNOB_MAX_RATE] && knobs[MBFQ_KNOB_MIN_RATE] > knobs[MBFQ_KNOB_MAX_RATE]) {
+	if (knobs->max_rate && knobs->min_rate > knobs->max_rate) {
 		NL_SET_ERR_MSG(extack, "a port's min_rate is above its max_rate");
 		return -EINVAL;
 	}
@@ -51,107 +46,132 @@ static int check_port(const struct mbfq_port *port, const struct mbfq_port *upli
 }
 
 /* A link that has slowed down must not block the requests that make things no worse. */
-static bool tightens(const struct mbfq_port *port)
+static void begin_sum(struct mbfq_port *uplink)
 {
-	const u64 *old = port->knobs, *new = port->proposed;
+	const struct mbfq_knobs *old = &uplink->knobs, *new = &uplink->proposed;
 
-	if (!new[MBFQ_KNOB_UPLINK])
-		return old[MBFQ_KNOB_UPLINK] || new[MBFQ_KNOB_MIN_RATE] > old[MBFQ_KNOB_MIN_RATE];
-	return !old[MBFQ_KNOB_UPLINK] || new[MBFQ_KNOB_CAPACITY] != old[MBFQ_KNOB_CAPACITY] ||
-	       mbfq_uplink_host_rate(port, new) > mbfq_uplink_host_rate(port, old);
+	mbfq_uplink_read_speed(uplink);
+	uplink->promised = 0;
+	uplink->tightened = !old->uplink || new->capacity != old->capacity ||
+			    mbfq_uplink_host_rate(uplink, new) > mbfq_uplink_host_rate(uplink, old);
 }
 
-static int check_bridge(struct mbfq_bridge *bridge, struct mbfq_sums *sums,
-			struct netlink_ext_ack *extack)
+/*
+ * A second Linux bridge beside the uplink's may have a network card of its own, and never
+ * use the uplink. So its guarantees are added up only if they name the uplink.
+ */
+static bool is_on_unrelated_bridge(const struct mbfq_port *port, const struct mbfq_port *uplink)
 {
-	struct mbfq_port *uplink = proposed_uplink(bridge), *port;
-	bool tighter = false;
-	unsigned long index;
-	int err;
+	return mbfq_linux_bridge_of(port) && mbfq_linux_bridge_of(uplink) &&
+	       port->device.master != uplink->device.master && !port->proposed.via;
+}
 
-	*sums = (struct mbfq_sums){};
-	if (uplink)
-		mbfq_uplink_read_speed(uplink);
-	xa_for_each(&bridge->ports, index, port) {
-		err = check_port(port, uplink, extack);
-		if (err)
-			return err;
-		if (port != uplink)
-			sums->guests += port->proposed[MBFQ_KNOB_MIN_RATE];
-		tighter |= tightens(port);
-	}
-	if (!uplink || !tighter)
-		return 0;
+static void add_to_sum(const struct mbfq_port *port)
+{
+	const struct mbfq_knobs *old = &port->knobs, *new = &port->proposed;
+	struct mbfq_port *uplink = new->min_rate ? mbfq_choose_uplink(port) : NULL;
 
-	sums->capacity = mbfq_uplink_capacity(uplink, uplink->proposed);
-	sums->host = mbfq_uplink_host_rate(uplink, uplink->proposed);
-	/* A link that is down may yet tell its speed. */
-	if (!sums->capacity && netif_running(uplink->dev) && netif_carrier_ok(uplink->dev)) {
+	if (!uplink || is_on_unrelated_bridge(port, uplink))
+		return;
+	uplink->promised += new->min_rate;
+	uplink->tightened |= new->min_rate > old->min_rate || new->via != old->via;
+}
+
+static int check_sum(const struct mbfq_port *uplink, struct mbfq_sums *sums,
+		     struct netlink_ext_ack *extack)
+{
+	const struct net_device *dev = uplink->device.dev;
+
+	sums->guests = uplink->promised;
+	sums->capacity = mbfq_uplink_capacity(uplink, &uplink->proposed);
+	sums->host = mbfq_uplink_host_rate(uplink, &uplink->proposed);
+	/* A link that is down may report its speed later. */
+	if (!sums->capacity && netif_running(dev) && netif_carrier_ok(dev)) {
 		NL_SET_ERR_MSG(extack, "the uplink does not tell its speed; set its capacity");
 		return -EINVAL;
 	}
 	if (!sums->capacity || sums->guests + sums->host <= sums->capacity)
 		return 0;
-	sums->bridge = bridge;
+	sums->uplink = uplink;
 	NL_SET_ERR_MSG(extack, "the guarantees add up to more than the capacity");
 	return -ENOSPC;
 }
 
-static struct mbfq_port *new_uplink(struct mbfq_bridge *bridge)
+static int check_namespace(struct mbfq_net *net, struct mbfq_sums *sums,
+			   struct netlink_ext_ack *extack)
 {
-	struct mbfq_port *uplink = proposed_uplink(bridge);
-
-	return uplink == bridge->uplink ? NULL : uplink;
-}
-
-/* The one step that can fail comes before any change. */
-static int hook_new_uplinks(void)
-{
-	struct mbfq_bridge *bridge;
+	struct mbfq_port *port;
+	unsigned long index;
 	int err;
 
-	list_for_each_entry(bridge, &mbfq_bridges, node) {
-		err = new_uplink(bridge) ? mbfq_uplink_hook(new_uplink(bridge)) : 0;
-		if (!err)
-			continue;
-		list_for_each_entry_continue_reverse(bridge, &mbfq_bridges, node)
-			if (new_uplink(bridge))
-				mbfq_uplink_unhook(new_uplink(bridge));
-		return err;
+	mbfq_list_uplinks(net);
+	list_for_each_entry(port, &net->uplink_ports, uplink_node)
+		begin_sum(port);
+	xa_for_each(&net->ports, index, port) {
+		err = check_port(port, extack);
+		if (err)
+			return err;
+		add_to_sum(port);
+	}
+	list_for_each_entry(port, &net->uplink_ports, uplink_node) {
+		err = port->tightened ? check_sum(port, sums, extack) : 0;
+		if (err)
+			return err;
 	}
 	return 0;
 }
 
-static void commit_bridge(struct mbfq_bridge *bridge)
+/* A new uplink limits nothing yet, so mbfq_settings_end() can stop it again after an error. */
+static int start_new_uplinks(struct mbfq_net *net)
 {
-	struct mbfq_port *uplink = proposed_uplink(bridge), *port;
-	unsigned long index;
+	struct mbfq_port *port;
+	int err;
 
-	if (bridge->uplink && bridge->uplink != uplink)
-		mbfq_uplink_stop(bridge);
-	mutex_lock(&mbfq_lock);
-	xa_for_each(&bridge->ports, index, port)
-		memcpy(port->knobs, port->proposed, sizeof(port->knobs));
-	mutex_unlock(&mbfq_lock);
-	if (uplink && !bridge->uplink)
-		mbfq_uplink_start(uplink);
+	list_for_each_entry(port, &net->uplink_ports, uplink_node) {
+		err = port->as_uplink ? 0 : mbfq_uplink_start(port);
+		if (err)
+			return err;
+	}
+	return 0;
 }
 
 /* New rates take effect with the next period. */
 int mbfq_settings_commit(struct mbfq_sums *sums, struct netlink_ext_ack *extack)
 {
-	struct mbfq_bridge *bridge;
-	int err;
+	struct mbfq_port *port;
+	struct mbfq_net *net;
+	unsigned long index;
+	int err = 0;
 
-	list_for_each_entry(bridge, &mbfq_bridges, node) {
-		err = check_bridge(bridge, sums, extack);
-		if (err)
-			return err;
-	}
-	err = hook_new_uplinks();
+	list_for_each_entry(net, &request_nets, request_node)
+		err = err ?: check_namespace(net, sums, extack);
+	list_for_each_entry(net, &request_nets, request_node)
+		err = err ?: start_new_uplinks(net);
 	if (err)
 		return err;
-	list_for_each_entry(bridge, &mbfq_bridges, node)
-		commit_bridge(bridge);
+	mutex_lock(&mbfq_lock);
+	list_for_each_entry(net, &request_nets, request_node)
+		xa_for_each(&net->ports, index, port)
+			port->knobs = port->proposed;
+	mutex_unlock(&mbfq_lock);
 	return 0;
+}
+
+/* Discards what was not committed, and makes uplinks and senders match the knobs. */
+void mbfq_settings_end(void)
+{
+	struct mbfq_net *net, *next;
+	struct mbfq_port *port;
+	unsigned long index;
+
+	list_for_each_entry_safe(net, next, &request_nets, request_node) {
+		xa_for_each(&net->ports, index, port) {
+			port->proposed = port->knobs;
+			if (port->as_uplink && !port->knobs.uplink)
+				mbfq_uplink_stop(port);
+		}
+		mbfq_list_uplinks(net);
+		mbfq_assign_all(net);
+		list_del_init(&net->request_node);
+	}
 }

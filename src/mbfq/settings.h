@@ -3,25 +3,22 @@
 #ifndef MBFQ_SETTINGS_H
 #define MBFQ_SETTINGS_H
 
-#include "bridge.h"
+#include "common/requests.h"
+#include "port.h"
 
-/* What a bridge has promised. @bridge is NULL unless that is more than @capacity. */
+/* The guarantees on an uplink. @uplink is NULL unless they exceed @capacity. */
 struct mbfq_sums {
-	const struct mbfq_bridge *bridge;
+	const struct mbfq_port *uplink;
 	u64 guests;
 	u64 host;
 	u64 capacity;
 };
 
-extern const char *const mbfq_knob_names[MBFQ_NR_KNOBS];
+extern const struct vs_knob mbfq_knob_table[];
 
-static inline u64 mbfq_knob_max(enum mbfq_knob knob)
-{
-	return knob == MBFQ_KNOB_UPLINK ? 1 : MBFQ_MAX_RATE;
-}
-
-/* Between these two, write the new values to the ports' @proposed. */
-void mbfq_settings_begin(void);
+/* A request proposes settings, commits them if all were valid, and always ends. */
+int mbfq_settings_propose(const struct vs_setting *setting, struct netlink_ext_ack *extack);
 int mbfq_settings_commit(struct mbfq_sums *sums, struct netlink_ext_ack *extack);
+void mbfq_settings_end(void);
 
 #endif

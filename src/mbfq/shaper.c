@@ -99,10 +99,27 @@ static struct sk_buff *take_from_flow(struct fq *fq, struct fq_tin *tin, struct 
 	return fq_flow_dequeue(fq, flow);
 }
 
-static void drop(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow, struct sk_buff *skb)
+static void drop(struct fq *fq, struct sk_buff *skb, enum skb_drop_reason reason)
 {
 	container_of(fq, struct mbfq_shaper, fq)->tally.dropped_packets++;
-	kfree_skb(skb);
+	kfree_skb_reason(skb, reason);
+}
+
+static void drop_excess(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow,
+			struct sk_buff *skb)
+{
+	drop(fq, skb, SKB_DROP_REASON_QDISC_DROP);
+}
+
+static void purge(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow, struct sk_buff *skb)
+{
+	drop(fq, skb, SKB_DROP_REASON_QUEUE_PURGE);
+}
+
+/* Was it made by this host? A tunnel clears the skb_iif of a guest's packet too. */
+static bool is_local(const struct mbfq_shaper *shaper, const struct sk_buff *skb)
+{
+	return shaper->is_host && !skb->skb_iif;
 }
 
 /* The only sender of queued packets. It drops the lock before it transmits. */
@@ -140,7 +157,7 @@ static enum hrtimer_restart release(struct hrtimer *timer)
  * would also stop what the guest sends to its neighbours. The host's own sockets
  * keep theirs, which is how they learn to slow down.
  */
-static bool detach(struct sk_buff *skb)
+static bool detach(const struct mbfq_shaper *shaper, struct sk_buff *skb)
 {
 	if (skb->dev->priv_flags & IFF_XMIT_DST_RELEASE)
 		skb_dst_drop(skb);
@@ -148,7 +165,7 @@ static bool detach(struct sk_buff *skb)
 		skb_dst_force(skb);
 	if (skb_orphan_frags(skb, GFP_ATOMIC))
 		return false;
-	if (skb->skb_iif)
+	if (!is_local(shaper, skb))
 		skb_orphan(skb);
 	return true;
 }
@@ -187,46 +204,48 @@ static bool replace_ack(struct fq *fq, struct fq_flow *flow, struct sk_buff *skb
 	return true;
 }
 
-static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb)
+static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb, bool urgent)
 {
-	bool control = skb->priority == TC_PRIO_CONTROL;
-	u32 flow = reciprocal_scale(skb_get_hash(skb), FLOW_QUEUES) + (control ? FLOW_QUEUES : 0);
-	bool detached = detach(skb);
+	u32 flow = reciprocal_scale(skb_get_hash(skb), FLOW_QUEUES) + (urgent ? FLOW_QUEUES : 0);
+	bool detached = detach(shaper, skb);
+	struct fq *fq = &shaper->fq;
 	struct sk_buff *next;
 
 	if (detached)
 		skb = split(shaper, skb);
-	spin_lock(&shaper->fq.lock);
-	if (!detached) {
-		drop(&shaper->fq, NULL, NULL, skb);
-		skb = NULL;
-	}
+	spin_lock(&fq->lock);
 	skb_list_walk_safe(skb, skb, next) {
 		skb_mark_not_on_list(skb);
-		if (control && replace_ack(&shaper->fq, &shaper->fq.flows[flow], skb))
+		/* The shaper may have been stopped, and its queues freed, since it was chosen. */
+		if (!detached || skb->dev != shaper->dev) {
+			drop(fq, skb,
+			     detached ? SKB_DROP_REASON_QUEUE_PURGE : SKB_DROP_REASON_NOMEM);
+			continue;
+		}
+		if (urgent && replace_ack(fq, &fq->flows[flow], skb))
 			shaper->tally.thinned_packets++;
 		else
-			fq_tin_enqueue(&shaper->fq, &shaper->tin, flow, skb, drop);
+			fq_tin_enqueue(fq, &shaper->tin, flow, skb, drop_excess);
 		shaper->tally.delayed_packets++;
 	}
-	if (!shaper->busy) {
+	if (!shaper->busy && fq->backlog) {
 		shaper->busy = true;
 		wake_later(shaper);
 	}
-	spin_unlock(&shaper->fq.lock);
+	spin_unlock(&fq->lock);
 }
 
 /* Returns true if @skb may leave now, and else takes it over. Bottom halves are off. */
-bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
+bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb, bool urgent)
 {
 	unsigned int size = wire_size(skb);
 	bool pass = true;
 
 	spin_lock(&shaper->fq.lock);
-	if (skb->priority == TC_PRIO_CONTROL)
+	if (urgent)
 		shaper->tally.urgent_bytes += size;
-	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
-	if (skb->priority != TC_PRIO_CONTROL || skb->skb_iif) {
+	/* Only the host's own control packets are free. */
+	if (!urgent || !is_local(shaper, skb)) {
 		/* Read the clock only when the tokens have run out. */
 		if (!shaper->busy && !has_tokens(shaper))
 			refill(shaper, shaper->burst);
@@ -237,7 +256,7 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	}
 	spin_unlock(&shaper->fq.lock);
 	if (!pass)
-		enqueue(shaper, skb);
+		enqueue(shaper, skb, urgent);
 	return pass;
 }
 
@@ -274,13 +293,14 @@ struct mbfq_tally mbfq_shaper_tally(struct mbfq_shaper *shaper)
 	return tally;
 }
 
-/* It starts without a limit. */
-int mbfq_shaper_init(struct mbfq_shaper *shaper)
+/* It begins stopped, and without a limit. */
+int mbfq_shaper_init(struct mbfq_shaper *shaper, bool is_host)
 {
 	int err = fq_init(&shaper->fq, 2 * FLOW_QUEUES);
 
 	if (err)
 		return err;
+	shaper->is_host = is_host;
 	shaper->fq.limit = U32_MAX;
 	fq_tin_init(&shaper->tin);
 	hrtimer_setup(&shaper->timer, release, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
@@ -288,11 +308,19 @@ int mbfq_shaper_init(struct mbfq_shaper *shaper)
 	return 0;
 }
 
-/* Drops what is queued, as removing a qdisc does. No packet may reach the shaper any more. */
+void mbfq_shaper_start(struct mbfq_shaper *shaper, const struct net_device *dev)
+{
+	spin_lock_bh(&shaper->fq.lock);
+	shaper->dev = dev;
+	spin_unlock_bh(&shaper->fq.lock);
+}
+
+/* Drops what is queued, as removing a qdisc does. Afterwards it holds and sends no packet. */
 void mbfq_shaper_stop(struct mbfq_shaper *shaper)
 {
 	spin_lock_bh(&shaper->fq.lock);
-	fq_tin_reset(&shaper->fq, &shaper->tin, drop);
+	shaper->dev = NULL;
+	fq_tin_reset(&shaper->fq, &shaper->tin, purge);
 	spin_unlock_bh(&shaper->fq.lock);
 	hrtimer_cancel(&shaper->timer);
 	spin_lock_bh(&shaper->fq.lock);
@@ -301,10 +329,11 @@ void mbfq_shaper_stop(struct mbfq_shaper *shaper)
 	mbfq_shaper_set(shaper, MBFQ_MAX_RATE, 0);
 }
 
+/* mbfq_shaper_admit() stays safe for as long as the structure itself exists. */
 void mbfq_shaper_free(struct mbfq_shaper *shaper)
 {
 	mbfq_shaper_stop(shaper);
 	spin_lock_bh(&shaper->fq.lock);
-	fq_reset(&shaper->fq, drop);
+	fq_reset(&shaper->fq, purge);
 	spin_unlock_bh(&shaper->fq.lock);
 }

@@ -26,6 +26,8 @@ struct mbfq_tally {
 
 /**
  * struct mbfq_shaper - all guarded by the lock in @fq, with bottom halves off
+ * @dev: the uplink, or NULL while it is stopped. It queues no packet for another device.
+ * @is_host: it shapes the host's packets; constant
  * @fq: the flow queues
  * @tin: the single traffic class of @fq
  * @timer: releases what is queued
@@ -39,6 +41,8 @@ struct mbfq_tally {
  * @tally: the counters; mbfq_shaper_tally() fills in queued_bytes
  */
 struct mbfq_shaper {
+	const struct net_device *dev;
+	bool is_host;
 	struct fq fq;
 	struct fq_tin tin;
 	struct hrtimer timer;
@@ -51,11 +55,12 @@ struct mbfq_shaper {
 	struct mbfq_tally tally;
 };
 
-int mbfq_shaper_init(struct mbfq_shaper *shaper);
+int mbfq_shaper_init(struct mbfq_shaper *shaper, bool is_host);
+void mbfq_shaper_start(struct mbfq_shaper *shaper, const struct net_device *dev);
 void mbfq_shaper_stop(struct mbfq_shaper *shaper);
 void mbfq_shaper_free(struct mbfq_shaper *shaper);
 void mbfq_shaper_set(struct mbfq_shaper *shaper, u64 limit, u64 guarantee);
 struct mbfq_tally mbfq_shaper_tally(struct mbfq_shaper *shaper);
-bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb);
+bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb, bool urgent);
 
 #endif
