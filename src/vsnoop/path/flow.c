@@ -4,11 +4,11 @@
 #include <linux/rhashtable.h>
 #include <linux/rtnetlink.h>
 #include <linux/siphash.h>
+#include <net/dst.h>
 
 #include "follow/search.h"
 #include "path/emit.h"
 #include "path/flow.h"
-#include "ports/bridge.h"
 
 /* Flows that a walk visits before it lets others run. */
 #define WALK_BATCH 256
@@ -121,6 +121,12 @@ static bool take_one(atomic_long_t *used, unsigned long limit)
 	return false;
 }
 
+static void join_network(struct vs_flow *flow, const struct vs_port *port)
+{
+	flow->attachment = port->attachment;
+	flow->network = vs_port_network(port, &flow->key);
+}
+
 /* Returns a flow that is not in the table yet, or counts the reason and returns NULL. */
 struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 {
@@ -139,7 +145,7 @@ struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 
 	flow->key = *key;
 	flow->port = port;
-	flow->vid = vs_port_vid(port, key->vlan);
+	join_network(flow, port);
 	INIT_LIST_HEAD(&flow->search.queued);
 	spin_lock_init(&flow->lock);
 	hrtimer_setup(&flow->timer, on_timer, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
@@ -244,7 +250,7 @@ static void arm(struct vs_flow *flow)
 
 /*
  * Ends an event. One CPU at a time sends the outbox, without the lock: packets
- * keep their order, and no driver runs under a flow's lock.
+ * keep their order, and no driver transmits under a flow's lock.
  */
 void vs_flow_unlock_and_send(struct vs_flow *flow)
 {
@@ -331,7 +337,7 @@ int vs_flow_link(struct vs_flow *flow, struct vs_port *port)
 	if (err)
 		vs_flow_set_port(flow, NULL);
 	else
-		flow->vid = vs_port_vid(port, flow->key.vlan);
+		join_network(flow, port);
 	return err;
 }
 
@@ -356,6 +362,7 @@ void vs_flow_free(struct vs_flow *flow)
 	vs_search_end(flow);
 	vs_flow_set_port(flow, NULL);
 	atomic_long_dec(&vs_host_account.flows);
+	dst_release(flow->template.tunnel);
 	flow->dead = true;
 	call_rcu(&flow->rcu, free_rcu);
 }
