@@ -33,7 +33,7 @@ static void free_channel(struct xway_channel *channel)
 	kfree(channel);
 }
 
-/* The header comes first: while the peer has that, it may still map what the header names. */
+/* Revoke the header first: while the peer maps it, it may still map the pages listed there. */
 static bool take_back(struct xway_channel *channel)
 {
 	for (unsigned int i = 0; i < channel->count; i++) {
@@ -83,7 +83,7 @@ void xway_channel_close(struct xway_channel *channel)
 	}
 }
 
-/* A closed channel counts until the peer has let go of it. */
+/* A closed channel counts until the peer has unmapped it. */
 static bool is_at_cap(const struct xway_user *user)
 {
 	struct xway_channel *channel;
@@ -93,8 +93,8 @@ static bool is_at_cap(const struct xway_user *user)
 		of_peer += channel->peer == user->peer && channel->is_link == user->is_link;
 	if (user->is_link)
 		return of_peer >= MAX_PEER_LINKS;
-	return of_peer >= READ_ONCE(xway_max_peer_channels) ||
-	       xway_usage.channels >= READ_ONCE(xway_max_channels);
+	return of_peer >= READ_ONCE(xway_settings.max_peer_channels) ||
+	       xway_usage.channels >= READ_ONCE(xway_settings.max_channels);
 }
 
 static unsigned int pages_for(const struct xway_user *user)
