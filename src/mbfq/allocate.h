@@ -11,10 +11,11 @@
 #include "common/userspace.h"
 #endif
 
+/* All rates are in bits per second, up to MBFQ_MAX_RATE. As a limit, that means none. */
+#include "knob_limits.h"
+
 #define MBFQ_PERIOD_MS		100
 #define MBFQ_RECLAIM_PERIODS	5
-/* All rates are in bits per second, and none is above this. As a limit it means none. */
-#define MBFQ_MAX_RATE		10000000000000ULL
 
 /**
  * struct mbfq_share - one sender's part of a link; all zeros before its first period

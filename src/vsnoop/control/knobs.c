@@ -4,6 +4,7 @@
 #include <linux/sizes.h>
 
 #include "control/knobs.h"
+#include "knob_limits.h"
 #include "ports/ovs.h"
 
 static const char *const modes[] = { "auto", "on", "off" };
@@ -18,23 +19,23 @@ static const char *const modes[] = { "auto", "on", "off" };
 
 struct vs_knob vs_knobs[] __ro_after_init = {
 	/* First, for vs_knobs_init() to set its limit. */
-	{ KNOB(host, max_memory, HOST, SZ_64K, 0) },
-	{ KNOB(host, max_flows, HOST, 1, SZ_16M) },
+	{ KNOB(host, max_memory, HOST, VS_MAX_MEMORY_MIN, 0) },
+	{ KNOB(host, max_flows, HOST, VS_MAX_FLOWS_MIN, VS_MAX_FLOWS_MAX) },
 	{ KNOB(host, drain, HOST, 0, 1) },
-	{ KNOB(host, drain_timeout, HOST, 0, 3600) },
-	{ KNOB(host, orphan_timeout, HOST, 1, 24 * 3600) },
-	{ KNOB(host, idle_timeout, HOST, 1, 7 * 24 * 3600) },
-	{ KNOB(host, give_up_timeout, HOST, 1, 7 * 24 * 3600) },
+	{ KNOB(host, drain_timeout, HOST, VS_DRAIN_TIMEOUT_MIN, VS_DRAIN_TIMEOUT_MAX) },
+	{ KNOB(host, orphan_timeout, HOST, VS_ORPHAN_TIMEOUT_MIN, VS_ORPHAN_TIMEOUT_MAX) },
+	{ KNOB(host, idle_timeout, HOST, VS_IDLE_TIMEOUT_MIN, VS_IDLE_TIMEOUT_MAX) },
+	{ KNOB(host, give_up_timeout, HOST, VS_GIVE_UP_TIMEOUT_MIN, VS_GIVE_UP_TIMEOUT_MAX) },
 	{ KNOB(host, all_guests, HOST, 0, 1) },
 	{ KNOB(group, enable, INHERITED, 0, 1) },
-	{ KNOB(group, buf_size, INHERITED, SZ_16K, SZ_256M) },
+	{ KNOB(group, buf_size, INHERITED, VS_BUF_SIZE_MIN, VS_BUF_SIZE_MAX) },
 	{ KNOB(group, observe, INHERITED, 0, 1) },
 	{ KNOB(group, eager, INHERITED, 0, 1) },
 	{ KNOB(group, drain, BRIDGE, 0, 1) },
 	{ KNOB(port, mode, PORT, VS_MODE_AUTO, VS_MODE_OFF), .words = modes },
 	{ KNOB(port, drain, PORT, 0, 1) },
 	{ KNOB(port, forwarded, PORT, 0, 1) },
-	{ KNOB(port, buf_size, PORT, SZ_16K, SZ_256M), .inherits = true },
+	{ KNOB(port, buf_size, PORT, VS_BUF_SIZE_MIN, VS_BUF_SIZE_MAX), .inherits = true },
 	{ KNOB(port, observe, PORT, 0, 1), .inherits = true },
 	{ KNOB(port, eager, PORT, 0, 1), .inherits = true },
 	{ KNOB(port, bridge, PORT, 0, INT_MAX) },
