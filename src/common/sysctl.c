@@ -39,8 +39,8 @@ int vs_sysctls_register(struct vs_sysctls *sysctls)
 	if (!sysctls->table)
 		return -ENOMEM;
 	entry = sysctls->table;
-	vs_for_each_knob(knob, sysctls->knobs, VSNOOP_SCOPE_HOST)
-		*entry++ = (struct ctl_table){
+	vs_for_each_knob(knob, sysctls->knobs, VSNOOP_SCOPE_HOST) {
+		*entry = (struct ctl_table){
 			.procname = knob->name,
 			.maxlen = sizeof(int),
 			.mode = 0644,
@@ -48,6 +48,8 @@ int vs_sysctls_register(struct vs_sysctls *sysctls)
 			.extra1 = sysctls,
 			.extra2 = (void *)knob,
 		};
+		entry++;
+	}
 	sysctls->header = register_net_sysctl_sz(&init_net, sysctls->path, sysctls->table, count);
 	if (sysctls->header)
 		return 0;

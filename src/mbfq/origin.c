@@ -140,7 +140,7 @@ static void set_tagged(struct mbfq_port *port, bool tagged)
 	} else if (xa_alloc_cyclic(&tagged_ports, &tag, port,
 				   XA_LIMIT(1, FIELD_MAX(MBFQ_ORIGIN_TAG)), &next_tag,
 				   GFP_KERNEL) < 0) {
-		pr_warn_once("no tag is left for %s; behind NAT or a tunnel it counts as the host\n",
+		pr_warn_once("%s: no tag is left; behind NAT or a tunnel it counts as the host\n",
 			     port->device.dev->name);
 		return;
 	}

@@ -7,6 +7,7 @@
 #include "port.h"
 #include "uplink.h"
 
+/* Guards what the macroscheduler reads and writes: knobs, speeds, senders and shares. */
 DEFINE_MUTEX(mbfq_lock);
 static unsigned int net_id __read_mostly;
 
