@@ -29,6 +29,9 @@ $(UNIT_OUT)/mbfq: tests/unit/mbfq/properties.c src/mbfq/allocate.c src/mbfq/allo
 		$(unit_headers)
 	@$(call unit_link,gcc $(unit_sanitize) -Isrc/mbfq) -lcmocka
 
+$(UNIT_OUT)/rings: tests/unit/rings/estimate.c src/vsnoop/rings/estimate.h $(unit_headers)
+	@$(call unit_link,gcc $(unit_sanitize)) -lcmocka
+
 unit_ring := src/xway/ring.c src/xway/ring.h $(unit_headers)
 
 $(UNIT_OUT)/xway: tests/unit/xway/cases.c $(unit_ring)
@@ -61,7 +64,7 @@ $(UNIT_OUT)/coverage/cases: $(unit_cases) $(unit_headers)
 $(UNIT_OUT)/core_cost: tests/bench/core_cost.c $(unit_core) $(unit_headers)
 	@$(call unit_link,gcc -O2 -fno-strict-aliasing -fno-strict-overflow -mno-sse -mno-mmx)
 
-unit-build: $(addprefix $(UNIT_OUT)/,cases mbfq xway sim-checked fuzz-wire fuzz-conn fuzz-ring)
+unit-build: $(addprefix $(UNIT_OUT)/,cases rings mbfq xway sim-checked fuzz-wire fuzz-conn fuzz-ring)
 
 sim: $(UNIT_OUT)/$(if $(SEED),sim-checked,sim)
 	@$< $(or $(SEED),$(FIRST_SEED) $(CONNECTIONS))
