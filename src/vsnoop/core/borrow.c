@@ -115,17 +115,23 @@ u32 vs_borrow_limit(const struct vs_conn *conn)
 	return allowance - min_t(u32, allowance, vs_conn_owed(conn));
 }
 
-/* The guest's window falls short of its largest by what the program has not read. */
+/*
+ * The guest's window falls short of its largest by what the program has not read. A window
+ * that still grows shows nothing: Linux opens it as data arrives, whether that is read or not.
+ */
 static void note_reading(struct vs_conn *conn)
 {
-	u32 elapsed = min_t(u32, conn->policy.now - conn->guest_heard, READ_MEMORY_MS / 4), seq;
+	u32 elapsed = min_t(u32, conn->policy.now - conn->guest_heard, READ_MEMORY_MS / 4);
+	u32 window = conn->vm_edge - conn->vm_seq, growth, seq, read;
 	struct vs_borrow *borrow = &conn->borrow;
 
-	borrow->max_window = max_t(u32, borrow->max_window, conn->vm_edge - conn->vm_seq);
+	growth = window - min_t(u32, window, borrow->max_window);
+	borrow->max_window += growth;
 	seq = vs_later(conn->vm_edge - borrow->max_window, borrow->read_seq);
+	read = seq - borrow->read_seq;
+	read -= min_t(u32, read, growth);
 	borrow->recently_read -= borrow->recently_read / READ_MEMORY_MS * elapsed;
-	borrow->recently_read = min_t(u32, borrow->recently_read + (seq - borrow->read_seq),
-				      VS_MAX_WINDOW / 2);
+	borrow->recently_read = min_t(u32, borrow->recently_read + read, VS_MAX_WINDOW / 2);
 	borrow->read_seq = seq;
 	if (vs_window_is_shut(conn))
 		borrow->shut_at = conn->policy.now;
@@ -158,6 +164,9 @@ static void adjust_allowance(struct vs_conn *conn, u32 gain)
 	u32 target = max_t(u32, FIRST_ALLOWANCE, 2 * borrow->recently_read);
 	u32 old_seq = conn->vm_seq - gain, used = vs_later(conn->edge, old_seq) - old_seq;
 
+	/* The guest's own window is no allowance, and must not stay open as the guest fills it. */
+	if (!vs_after(conn->edge, conn->vm_edge + (1U << conn->wscale)))
+		used = min_t(u32, used, conn->vm_edge - conn->vm_seq + gain / 2);
 	if (borrow->late)
 		used = max_t(u32, used, min_t(u32, borrow->allowance, target));
 	used -= min_t(u32, used, gain / 2);

@@ -176,6 +176,21 @@ TEST(allowance_grows_with_what_the_guest_reads)
 	assert_in_range(vs_conn_owed(&conn), 6 * MIB, 14 * MIB);
 }
 
+TEST(large_buffer_that_is_not_read_earns_no_allowance)
+{
+	u32 seq = 0, buffer = 9 * MIB;
+
+	open_late();
+	/* Linux opens its window by twice what arrives, as far as the buffer has room. */
+	while (seq < buffer - 1000) {
+		fill_window();
+		seq = vs_earlier(conn.release.seq - SENDER_BASE, seq + 100000);
+		from_guest(ack(seq, min_t(u32, WINDOW + 2 * seq, buffer - seq)));
+	}
+	fill_window();
+	assert_in_range(sent - buffer, MIB, 2 * MIB);
+}
+
 TEST(slow_reader_loses_its_allowance_without_stopping_the_sender)
 {
 	u32 before;
