@@ -101,6 +101,20 @@ static bool may_be_foreign(const struct vs_flow *flow)
 	return flow->conn.state == VS_PASSIVE || flow->conn.state == VS_HANDSHAKE;
 }
 
+/*
+ * Has the guest taken a new address, and the sender learnt it first? The sender is using the
+ * host's window, so the guest would drop most of what passed.
+ */
+static bool is_for_new_address(const struct vs_flow *flow, const struct vs_packet *packet)
+{
+	const u8 *mac = eth_hdr(packet->skb)->h_dest;
+	const struct vs_conn *conn = &flow->conn;
+
+	return vs_conn_owed(conn) && is_valid_ether_addr(mac) &&
+	       ether_addr_equal(mac, flow->port->last_mac) &&
+	       vs_between(packet->tcp.seq, conn->acked, conn->edge_max);
+}
+
 static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff *skb)
 {
 	enum vs_verdict verdict = VS_VERDICT_PASS;
@@ -108,7 +122,7 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 	struct vs_policy policy;
 	struct vs_flow *flow;
 	struct vs_key key;
-	bool foreign;
+	bool foreign, known;
 
 	if (skb_headlen(skb) < ETH_HLEN || parse(port, &packet, skb, ETH_HLEN) != VS_PARSED_TCP)
 		return NF_ACCEPT;
@@ -124,9 +138,13 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 	}
 
 	/* A flooded frame may be for another guest with the same address. */
-	if (ether_addr_equal(eth_hdr(skb)->h_dest, flow->template.guest_mac) &&
-	    verify(port, &packet)) {
+	known = ether_addr_equal(eth_hdr(skb)->h_dest, flow->template.guest_mac);
+	if ((known || is_for_new_address(flow, &packet)) && verify(port, &packet)) {
 		vs_flow_policy(flow, &policy);
+		if (unlikely(!known)) {
+			ether_addr_copy(flow->template.guest_mac, eth_hdr(skb)->h_dest);
+			vs_conn_moved(&flow->conn, &policy);
+		}
 		verdict = vs_conn_from_sender(&flow->conn, &policy, &packet.tcp, &packet);
 		start_sample(flow, &packet.tcp);
 	}
