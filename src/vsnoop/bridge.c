@@ -94,6 +94,25 @@ struct vs_port *vs_bridge_port_to(const struct vs_bridge *bridge, const u8 *mac,
 	return port && vs_port_is_live(port) ? port : NULL;
 }
 
+/* Has the bridge of @port learnt @mac on another port? Needs RCU, but not RTNL. */
+bool vs_bridge_learnt_elsewhere(const struct vs_port *port, const u8 *mac, u16 vid)
+{
+	struct net_device *dev = netdev_master_upper_dev_get_rcu(port->dev);
+	struct net_device_path_ctx ctx = { .dev = dev };
+	struct net_device_path path = {};
+	u16 proto;
+
+	if (!dev || !netif_is_bridge_master(dev))
+		return false;
+	memcpy(ctx.daddr, mac, ETH_ALEN);
+	if (vs_br.vlan_enabled(dev) && !vs_br.vlan_get_proto(dev, &proto)) {
+		ctx.vlan[0].id = vid;
+		ctx.vlan[0].proto = htons(proto);
+		ctx.num_vlans = 1;
+	}
+	return !dev->netdev_ops->ndo_fill_forward_path(&ctx, &path) && ctx.dev != port->dev;
+}
+
 /* The other end of a veth pair, if that is a bridge port in the same namespace. Needs RCU. */
 struct vs_port *vs_bridge_veth_peer(const struct vs_port *port)
 {

@@ -40,6 +40,7 @@ struct vs_bridge_conf *vs_bridge_defaults(struct net *net);
 struct vs_bridge *vs_bridge_find(const struct net_device *dev);
 struct vs_port *vs_bridge_find_port(const struct net_device *dev);
 struct vs_port *vs_bridge_port_to(const struct vs_bridge *bridge, const u8 *mac, u16 vid);
+bool vs_bridge_learnt_elsewhere(const struct vs_port *port, const u8 *mac, u16 vid);
 struct vs_port *vs_bridge_veth_peer(const struct vs_port *port);
 
 #endif

@@ -9,6 +9,7 @@
 #include <linux/interrupt.h>
 #include <net/dst.h>
 
+#include "bridge.h"
 #include "emit.h"
 #include "inject.h"
 #include "trace.h"
@@ -67,12 +68,33 @@ bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb)
 	return enqueue(flow, skb);
 }
 
+/*
+ * The bridge learns from early ACKs. One that a timer sends after the guest has moved, as in
+ * a bond's fail-over, would draw all of the guest's traffic back to the port that it has left.
+ */
+static bool would_mislead_bridge(const struct vs_flow *flow, const struct vs_tcp *tcp)
+{
+	const struct vs_conn *conn = &flow->conn;
+	bool moved;
+
+	if (conn->sender_heard == conn->policy.now || conn->guest_heard == conn->policy.now ||
+	    tcp->flags & VS_RST)
+		return false;
+	rcu_read_lock();
+	moved = vs_bridge_learnt_elsewhere(flow->port, flow->template.guest_mac, flow->vid);
+	rcu_read_unlock();
+	return moved;
+}
+
 void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	struct vs_flow *flow = vs_flow_of(conn);
 	struct net_device *dev = flow->port->dev;
-	struct sk_buff *skb = vs_emit_for_sender(flow, tcp);
+	struct sk_buff *skb;
 
+	if (would_mislead_bridge(flow, tcp))
+		return;
+	skb = vs_emit_for_sender(flow, tcp);
 	if (skb) {
 		skb->protocol = eth_type_trans(skb, dev);
 		skb->skb_iif = dev->ifindex;
