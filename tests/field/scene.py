@@ -16,6 +16,8 @@ from rig.network import Guest, Network, Station, veth
 
 SLICE_S, WAIT_S = 0.03, 0.06
 TURN_S = SLICE_S + WAIT_S
+PHASES = 9
+SO_RCVBUFFORCE = 33
 FAR_SUBNET, FAR_PREFIX = "198.51.100", "2001:db8:1:"
 loaded_drivers = set()
 
@@ -74,13 +76,14 @@ class Vm(Guest):
 
 
 class Scene(Network):
-    """The client is a round trip of 2 ms away, unless a test changes its netem."""
+    """The client is a round trip of 2 ms away, unless a test changes its netem. The PHASE shifts
+    the start of each stream against the guests' turns, and each event against the stream."""
 
-    def __init__(self, waiting, eager=False):
+    def __init__(self, waiting, eager=False, phase=0):
         super().__init__()
         self.on, self.waiting = module.loaded(), waiting
         self.taking_turns, self.streams, self.next_port = [], [], 6000
-        self.eager = eager
+        self.eager, self.shift = eager, phase / PHASES
         self.serve("br0")
         self.client.netem("eth0", "delay 2ms limit 10000")
         self.over, self.wait_begins = threading.Event(), threading.Condition()
@@ -152,12 +155,28 @@ class Scene(Network):
         )
         return router, server
 
+    def add_served_router(self):
+        router, server = self.add_router()
+        self.tune(f"port/{router.port}/forwarded", 1)
+        return router, server
+
+    def show_a_wait(self, vm):
+        """Makes the module count a waiting guest as late for the next second. A connection that
+        the guest forwards does that only if the round trip behind it is known, and short."""
+        if self.waiting:
+            ends = self.connect(vm)
+            self.await_wait()
+            self.send(ends, 10_000, at_once=True).read(10_000)
+            self.await_wait()
+            assert not self.on or module.stat("guest_waits") > 0
+
     def connect(self, server, family="ipv4", client=None, rcvbuf=0):
-        """Returns the client's socket and the server's."""
+        """Returns the client's socket and the server's. Linux doubles a given RCVBUF, and
+        otherwise tunes it to anything up to 6 MB, by how the first reads meet the data."""
         domain = socket.AF_INET6 if family == "ipv6" else socket.AF_INET
         listener, near = server.socket(domain), (client or self.client).socket(domain)
         if rcvbuf:
-            listener.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, rcvbuf)
+            listener.setsockopt(socket.SOL_SOCKET, SO_RCVBUFFORCE, rcvbuf)
         self.next_port += 1
         listener.bind(("", self.next_port))
         listener.listen()
@@ -171,6 +190,7 @@ class Scene(Network):
     def send(self, ends, size, at_once=False):
         if not at_once:
             self.await_wait()
+            time.sleep(self.shift * TURN_S * self.waiting)
         self.streams.append(Stream(*ends, size))
         return self.streams[-1]
 
@@ -183,10 +203,10 @@ class Scene(Network):
         Afterwards the stream must arrive whole, and its rest is several windows long."""
         self.client.netem("eth0", "rate 8mbit delay 2ms limit 10000")
         stream = self.stream(server, 600_000, rcvbuf=1 << 16, **options)
-        stream.read(150_000)
+        stream.read(150_000 + int(self.shift * 50_000))
         if self.waiting:
             self.await_wait()
-            time.sleep(WAIT_S / 2)
+            time.sleep(WAIT_S * (0.5 + self.shift / 3))
             assert not self.on or module.stat("held_bytes") > 0
         yield stream
         stream.finish()

@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from scene import FAR_SUBNET, TURN_S
+from stream import unread
 from trial import each_family, forms
 
 from rig import module
@@ -13,6 +14,8 @@ from rig.network import veth
 
 MB = 1_000_000
 MARGIN, FIRST_ALLOWANCE = 256_000, 2 << 20
+# What is unread in a buffer of this size varies by less than the margin.
+RCVBUF = 1 << 16
 
 
 def allowance(trial):
@@ -22,7 +25,7 @@ def allowance(trial):
 @forms("rate", 100_000, others=[0, 500_000])
 def test_a_slow_reader_slows_its_sender(trial, rate):
     def most_bytes_unread(scene):
-        stream, backlog = scene.stream(scene.add_vm(), 100 * MB), []
+        stream, backlog = scene.stream(scene.add_vm(), 100 * MB, rcvbuf=RCVBUF), []
         for _ in range(8):
             if rate:
                 stream.read(stream.received + rate // 2, rate)
@@ -36,12 +39,25 @@ def test_a_slow_reader_slows_its_sender(trial, rate):
     trial.assert_borrowed()
 
 
+def test_a_large_receive_buffer_earns_no_allowance(trial):
+    """The buffer has the 6 MB to which Linux may tune it, and the program reads nothing."""
+
+    def bytes_beyond_the_guest(scene):
+        stream = scene.stream(scene.add_vm(), 100 * MB, rcvbuf=3 * MB)
+        time.sleep(1)
+        assert unread(stream.far) > 4 * MB
+        return stream.acknowledged() - unread(stream.far)
+
+    assert trial.on(bytes_beyond_the_guest) <= allowance(trial)
+    trial.assert_borrowed()
+
+
 def test_a_proxy_waits_little_longer_for_the_answer_to_an_upload(trial):
     """Its time-out runs from its last write."""
     rate = 1_000_000
 
     def seconds_after_the_last_write(scene):
-        near, far = scene.connect(scene.add_vm())
+        near, far = scene.connect(scene.add_vm(), rcvbuf=RCVBUF)
         near.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, 1 << 16)
         stream = scene.send((near, far), 5 * MB)
         return stream.started + stream.finish(rate) - stream.written_at
@@ -97,11 +113,13 @@ def test_only_a_guest_that_waits_is_acknowledged_for(trial):
         scene.client.netem("eth0", "delay 10ms limit 10000")
         return scene.stream(scene.add_vm(), 2 * MB).finish()
 
-    off, on = trial.both(seconds)
-    if trial.waiting:
+    def assert_gains_a_turn(off, on):
         assert on <= off - TURN_S
+
+    if trial.waiting:
+        trial.compare(seconds, assert_gains_a_turn)
     else:
-        trial.assert_as_fast(off, on)
+        trial.compare(seconds, trial.assert_as_fast)
         assert trial.counters["early_bytes"] == 0
         assert trial.counters["pass_prompt"] > 0
 
@@ -116,13 +134,14 @@ def test_what_a_guest_only_forwards_passes(trial, family, opener):
         far, near = scene.connect(scene.client, family, client=server)
         return scene.send((near, far), 300_000).finish()
 
-    trial.assert_as_fast(*trial.both(seconds))
+    trial.compare(seconds, trial.assert_as_fast)
     assert trial.counters["early_bytes"] == 0
     assert trial.counters["pass_forwarded"] > 0
 
 
 def test_a_connection_outlives_the_router_guest_that_carried_it(trial):
-    """Two routers share an address on each side, as with VRRP, and the master dies."""
+    """Two routers share an address on each side, as with VRRP, and the master dies. The other
+    takes over well between the sender's first time-out and its second."""
 
     def seconds(scene):
         routers, server = [scene.add_vm(), scene.add_vm()], scene.add_station()
@@ -141,7 +160,7 @@ def test_a_connection_outlives_the_router_guest_that_carried_it(trial):
             for station, shared in (scene.client, "192.0.2.99"), (server, f"{FAR_SUBNET}.99"):
                 station.ip(
                     f"neigh replace {shared} lladdr {router.mac} dev eth0",
-                    f"route replace default via {shared}",
+                    f"route replace default via {shared} rto_min 500ms",
                 )
 
         make_master(routers[0])
@@ -153,4 +172,4 @@ def test_a_connection_outlives_the_router_guest_that_carried_it(trial):
         make_master(routers[1])
         return stream.finish()
 
-    trial.assert_as_fast(*trial.both(seconds))
+    trial.compare(seconds, trial.assert_as_fast)

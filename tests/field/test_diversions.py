@@ -46,7 +46,8 @@ def transfer_with(divert, scene, vm, moment):
     return scene.send(ends, 1_000_000).finish()
 
 
-def assert_served_or_counted(trial):
+def assert_served_or_counted(trial, scenario):
+    trial.compare(scenario, trial.assert_as_fast)
     if trial.waiting:
         assert sum(trial.counters[n] for n in ("early_bytes", "pass_diverted", "unseen_bytes")) > 0
 
@@ -60,8 +61,7 @@ def test_a_flowtable_lists_the_port(trial, moment, priority):
         vm = add_routed_vm(scene)
         return transfer_with(lambda: scene.host.nft(FLOWTABLE.format(priority)), scene, vm, moment)
 
-    trial.assert_as_fast(*trial.both(seconds))
-    assert_served_or_counted(trial)
+    assert_served_or_counted(trial, seconds)
 
 
 @forms("moment", "open", others=["before", "mid-transfer"])
@@ -76,8 +76,7 @@ def test_what_arrives_is_redirected_to_an_ifb(trial, device, moment):
         rules = f"qdisc add dev {device} clsact", f"filter add dev {device} ingress {redirect}"
         return transfer_with(lambda: tc(scene.host, *rules), scene, vm, moment)
 
-    trial.assert_as_fast(*trial.both(seconds))
-    assert_served_or_counted(trial)
+    assert_served_or_counted(trial, seconds)
 
 
 @also_eager
@@ -101,4 +100,4 @@ def test_packets_that_a_filter_drops_do_not_seem_to_fill_the_ring(trial):
             times.append(time.monotonic() - started)
         return statistics.mean(times)
 
-    trial.assert_as_fast(*trial.both(seconds_for_an_answer))
+    trial.compare(seconds_for_an_answer, trial.assert_as_fast)

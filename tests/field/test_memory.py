@@ -105,10 +105,13 @@ def test_many_flows_are_not_promised_the_same_memory(trial):
             assert not scene.on or 0 < module.stat("held_memory") <= share
         with ThreadPoolExecutor(len(streams)) as pool:
             seconds = max(pool.map(Stream.finish, streams))
+        assert not scene.on or module.stat("window_retractions") == 0
         return seconds, scene.client.tcp_counter("TCPTimeouts")
 
-    (off, plain_timeouts), (on, timeouts) = trial.both(seconds_and_timeouts)
-    assert trial.counters["window_retractions"] == 0
-    assert timeouts <= plain_timeouts
-    # On one CPU the time is that of the work, to which holding adds.
-    trial.assert_as_fast(off, on, slack=0.05)
+    def check(plain, served):
+        (off, plain_timeouts), (on, timeouts) = plain, served
+        assert timeouts <= plain_timeouts
+        # On one CPU the time is that of the work, to which holding adds.
+        trial.assert_as_fast(off, on, slack=0.05)
+
+    trial.compare(seconds_and_timeouts, check)

@@ -14,6 +14,7 @@ from rig.network import chain, veth
 # Either sender may need one retransmission time-out more than the other.
 TIMEOUT_S = 0.25
 NEW_MAC = "02:00:00:00:01:01"
+EXPERIMENTAL_FRAME = bytes.fromhex("88b5") + bytes(46)
 
 
 @forms("sack", 1, others=[0])
@@ -43,6 +44,51 @@ def test_the_guest_changes_its_mac(trial, family):
         return stream.seconds
 
     trial.assert_no_slower(seconds, slack=TIMEOUT_S)
+
+
+def announce(port, mac):
+    """Writes a broadcast to the host's end of a card, whether the guest runs or not."""
+    port.write(packet.mac_bytes("ff:ff:ff:ff:ff:ff") + packet.mac_bytes(mac) + EXPERIMENTAL_FRAME)
+
+
+def test_the_sender_learns_a_new_mac_before_the_guest_answers_from_it(trial):
+    """What it sends there is within the host's window, and far beyond the guest's."""
+
+    def acknowledged_in_the_pause(scene):
+        vm = scene.add_vm()
+        ends = scene.connect(vm, rcvbuf=1 << 16)
+        scene.client.netem("eth0", "rate 8mbit delay 2ms limit 10000")
+        with vm.paused():
+            stream = scene.send(ends, 600_000)
+            time.sleep(0.2)
+            vm.ip(f"link set eth0 address {NEW_MAC}")
+            announce(vm.tap, NEW_MAC)
+            scene.client.ip(f"neigh replace {vm.address} lladdr {NEW_MAC} dev eth0")
+            time.sleep(1)
+            acknowledged = stream.acknowledged()
+        stream.finish()
+        return acknowledged
+
+    assert trial.on(acknowledged_in_the_pause) == 600_000
+
+
+def test_a_first_early_ack_does_not_draw_traffic_back_to_a_port_that_the_guest_has_left(trial):
+    """It fails over after its last data, and before the host takes its silence for a wait."""
+
+    def scenario(scene):
+        vm = scene.add_vm()
+        second, _ = vm.add_card("eth1", "second")
+        near, _ = scene.connect(vm)
+        with vm.paused():
+            time.sleep(0.01)
+            near.sendall(bytes(5000))
+            time.sleep(0.005)
+            announce(second, vm.mac)
+            time.sleep(0.1)
+            assert f"{vm.mac} dev second" in scene.host.run("bridge", "fdb", "show")
+
+    trial.both(scenario, may_lose=True)
+    assert trial.counters["early_bytes"] > 0
 
 
 @forms("mac", "same", others=["new"])

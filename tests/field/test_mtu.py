@@ -8,21 +8,19 @@ from rig.network import chain
 SIZE = 500_000
 
 
-def add_served_router(scene):
-    router, server = scene.add_router()
-    scene.tune(f"port/{router.port}/forwarded", 1)
-    # A router's waits show only after some data has got through, and here none does at first.
-    scene.tune(f"port/{router.port}/eager", int(scene.waiting))
-    return router, server
+def seconds_through(scene, router, server, family):
+    ends = scene.connect(server, family)
+    scene.show_a_wait(router)
+    return scene.send(ends, SIZE).finish()
 
 
 @also_eager
 @each_family
 def test_a_router_guest_reports_a_smaller_mtu(trial, family):
     def seconds(scene):
-        router, server = add_served_router(scene)
+        router, server = scene.add_served_router()
         router.ip("link set far mtu 1400")
-        return scene.stream(server, SIZE, family=family).finish()
+        return seconds_through(scene, router, server, family)
 
     trial.assert_no_slower(seconds)
 
@@ -30,7 +28,8 @@ def test_a_router_guest_reports_a_smaller_mtu(trial, family):
 @each_family
 def test_the_mtu_falls_in_mid_transfer(trial, family):
     def seconds(scene):
-        router, server = add_served_router(scene)
+        router, server = scene.add_served_router()
+        scene.show_a_wait(router)
         with scene.in_mid_transfer(server, family=family) as stream:
             router.ip("link set far mtu 1280")
         return stream.seconds
@@ -38,17 +37,18 @@ def test_the_mtu_falls_in_mid_transfer(trial, family):
     trial.assert_no_slower(seconds)
 
 
+@also_eager
 @each_family
 def test_a_black_hole_reports_nothing(trial, family):
     """Only a sender that probes for the MTU gets through on the plain bridge."""
 
     def seconds(scene):
-        router, server = add_served_router(scene)
+        router, server = scene.add_served_router()
         router.ip("link set far mtu 1400")
         too_big = "icmp type destination-unreachable drop; icmpv6 type packet-too-big drop"
         router.nft(chain("inet", "output", too_big))
         scene.client.set("ipv4/tcp_mtu_probing", 1)
-        return scene.stream(server, SIZE, family=family).finish()
+        return seconds_through(scene, router, server, family)
 
     trial.assert_no_slower(seconds)
 

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """What the module does for one guest costs the others and the host little."""
 
+import re
 import resource
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -15,11 +16,14 @@ from rig.ctl import Ctl
 
 def cpu_share(seconds=4):
     def idle():
-        return float(system.read("/proc/uptime").split()[1])
+        """/proc/uptime has this only to 10 ms, which is half of what the tests allow."""
+        return int(re.search(r"idle_sleeptime *: (\d+)", system.read("/proc/timer_list"))[1]) / 1e9
 
-    before = idle()
+    # Listing every flow's timer takes time, which is left out.
+    before, started = idle(), time.monotonic()
     time.sleep(seconds)
-    return 1 - (idle() - before) / seconds
+    slept = time.monotonic() - started
+    return 1 - (idle() - before) / slept
 
 
 def destroy_a_guest(scene, ports, connections, size):

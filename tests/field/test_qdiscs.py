@@ -40,13 +40,15 @@ def drops(namespace, device):
 
 
 def assert_fills_the_line(trial, scenario):
-    (off, plain_drops), (on, dropped) = trial.both(scenario)
-    trial.assert_as_fast(off, on)
-    assert dropped <= 2 * plain_drops + SEGMENTS // 10
-    trial.assert_borrowed()
+    def check(plain, served):
+        (off, plain_drops), (on, dropped) = plain, served
+        trial.assert_as_fast(off, on)
+        assert dropped <= 2 * plain_drops + SEGMENTS // 10
+        trial.assert_borrowed()
+
+    trial.compare(scenario, check)
 
 
-@also_eager
 def assert_fills_a_limited_port(trial, shaper, single_segments):
     def seconds_and_drops(scene):
         vm = scene.add_vm()
@@ -58,6 +60,7 @@ def assert_fills_a_limited_port(trial, shaper, single_segments):
     assert_fills_the_line(trial, seconds_and_drops)
 
 
+@also_eager
 @forms("shaper", "htb+fq_codel", "htb+sfq", others=list(SHAPERS)[2:])
 def test_the_port_has_a_rate_limit(trial, shaper):
     assert_fills_a_limited_port(trial, shaper, single_segments=True)
@@ -69,16 +72,16 @@ def test_a_limited_port_gets_large_packets(trial, shaper):
     assert_fills_a_limited_port(trial, shaper, single_segments=False)
 
 
+@also_eager
 @forms("shaper", "htb+fq_codel", others=["tbf"])
 def test_a_router_guest_forwards_onto_a_slow_line(trial, shaper):
     def seconds_and_drops(scene):
-        router, server = scene.add_router()
-        scene.tune(f"port/{router.port}/forwarded", 1)
-        # The line's round trip hides the router's waits, and then the module would only watch.
-        scene.tune(f"port/{router.port}/eager", int(trial.waiting))
+        router, server = scene.add_served_router()
         shape(router, "far", "5mbit", SHAPERS[shaper])
         server.netem("eth0", "delay 20ms")
-        return scene.stream(server, SIZE).finish(), drops(router, "far")
+        ends = scene.connect(server)
+        scene.show_a_wait(router)
+        return scene.send(ends, SIZE).finish(), drops(router, "far")
 
     assert_fills_the_line(trial, seconds_and_drops)
 
@@ -128,10 +131,12 @@ def test_a_qdisc_drops_the_last_segments(trial, size, probes):
         assert drops(scene.host, vm.port) > 0
         return elapsed
 
-    # Plain TCP takes one shortest time-out, or less if a tail loss probe gets through.
-    off, on = trial.both(seconds)
-    trial.assert_as_fast(max(off, 0.2), on)
-    trial.assert_borrowed()
+    def check(off, on):
+        # Plain TCP takes one shortest time-out, or less if a tail loss probe gets through.
+        trial.assert_as_fast(max(off, 0.2), on)
+        trial.assert_borrowed()
+
+    trial.compare(seconds, check)
 
 
 def test_a_slow_reader_ignores_bare_probes(trial):

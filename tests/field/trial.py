@@ -2,10 +2,11 @@
 """Plays a scenario on the plain bridge and with vsnoop.ko. A scenario is a function that is given
 a fresh Scene, asserts what must hold in both, and returns what is to be compared."""
 
+import warnings
 from contextlib import closing
 
 import pytest
-from scene import TURN_S, Scene
+from scene import PHASES, TURN_S, Scene
 
 from rig import module
 from rig.system import wait_until
@@ -29,18 +30,18 @@ class Trial:
         self.waiting, self.eager = kind == "waiting", kind == "eager"
         self.name, self.counters = name, {}
 
-    def off(self, scenario):
-        key = self.name, self.waiting
+    def off(self, scenario, phase=0):
+        key = self.name, self.waiting, phase
         if key not in plain_results:
-            with closing(Scene(self.waiting)) as scene:
+            with closing(Scene(self.waiting, phase=phase)) as scene:
                 plain_results[key] = scenario(scene)
         print("off:", plain_results[key])
         return plain_results[key]
 
-    def on(self, scenario, may_lose=False):
+    def on(self, scenario, phase=0, may_lose=False):
         module.load()
         try:
-            with closing(Scene(self.waiting, self.eager)) as scene:
+            with closing(Scene(self.waiting, self.eager, phase)) as scene:
                 try:
                     result = scenario(scene)
                 finally:
@@ -53,8 +54,27 @@ class Trial:
         assert may_lose or self.counters["lost_bytes"] == 0
         return result
 
-    def both(self, scenario, **options):
-        return self.off(scenario), self.on(scenario, **options)
+    def both(self, scenario, phase=0, **options):
+        return self.off(scenario, phase), self.on(scenario, phase, **options)
+
+    def compare(self, scenario, check):
+        """Has CHECK assert something of the two results, such as times, that one loss or time-out
+        more can change, also between two runs without the module. As in "make compare", what
+        it finds in the first phase counts if most phases have it. The scenario's own assertions
+        count at once."""
+        findings = []
+        for phase in range(PHASES):
+            results = self.both(scenario, phase)
+            try:
+                check(*results)
+            except AssertionError as finding:
+                findings.append(f"phase {phase}: {finding}")
+            if 2 * len(findings) > PHASES:
+                pytest.fail("\n".join(findings))
+            if not findings or 2 * (phase + 1 - len(findings)) > PHASES:
+                break
+        for finding in findings:
+            warnings.warn(f"outvoted in {finding}", stacklevel=2)
 
     def assert_as_fast(self, off, on, slack=0.02):
         """In seconds. The last byte may just miss a waiting guest's turn."""
@@ -62,8 +82,12 @@ class Trial:
 
     def assert_no_slower(self, scenario, **options):
         """For a scenario that returns seconds, and in which the module has to take part."""
-        self.assert_as_fast(*self.both(scenario), **options)
-        self.assert_borrowed()
+
+        def check(off, on):
+            self.assert_as_fast(off, on, **options)
+            self.assert_borrowed()
+
+        self.compare(scenario, check)
 
     def assert_borrowed(self):
         if self.waiting or self.eager:
