@@ -19,22 +19,22 @@
 #define FRAME_OVERHEAD	24
 #define FULL_FRAME	(ETH_FRAME_LEN + FRAME_OVERHEAD)
 /* Bytes a second. Even a sender that is allocated nothing keeps its connections alive. */
-#define LEAST_RATE	8000
+#define MIN_RATE	8000
 
 /* For ordinary packets. As many again are for control packets, so none waits behind bulk data. */
 #define FLOW_QUEUES	64
 #define QUEUE_MS	100
-#define LEAST_QUEUE	SZ_256K
-#define MOST_QUEUE	SZ_16M
+#define MIN_QUEUE	SZ_256K
+#define MAX_QUEUE	SZ_16M
 #define BURST_MS	5
-/* A timer that comes late is not the sender's fault, so more is saved up for a queue. */
+/* A backlogged sender may save up more tokens, to make up for a late timer. */
 #define CATCH_UP_MS	50
 /* A guest chooses the segment size, and must not make us allocate thousands of packets. */
-#define MOST_SEGMENTS	128
+#define MAX_SEGMENTS	128
 
-/* The shortest sleep makes batches. The longest lets a new rate take effect. */
-#define LEAST_SLEEP_NS	(500 * NSEC_PER_USEC)
-#define MOST_SLEEP_NS	(10 * NSEC_PER_MSEC)
+/* The minimum batches packets. The maximum lets a new rate take effect soon. */
+#define MIN_SLEEP_NS	(500 * NSEC_PER_USEC)
+#define MAX_SLEEP_NS	(10 * NSEC_PER_MSEC)
 #define BATCH		256
 
 static u64 bytes_in(u64 rate, unsigned int ms)
@@ -89,7 +89,7 @@ static void wake_later(struct mbfq_shaper *shaper)
 
 	if (!has_tokens(shaper)) {
 		ns = div64_u64(-shaper->tokens * NSEC_PER_SEC, shaper->rate);
-		ns = clamp_t(u64, ns, LEAST_SLEEP_NS, MOST_SLEEP_NS);
+		ns = clamp_t(u64, ns, MIN_SLEEP_NS, MAX_SLEEP_NS);
 	}
 	hrtimer_start_range_ns(&shaper->timer, ns, ns / 2, HRTIMER_MODE_REL_SOFT);
 }
@@ -99,13 +99,30 @@ static struct sk_buff *take_from_flow(struct fq *fq, struct fq_tin *tin, struct 
 	return fq_flow_dequeue(fq, flow);
 }
 
-static void drop(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow, struct sk_buff *skb)
+static void drop(struct fq *fq, struct sk_buff *skb, enum skb_drop_reason reason)
 {
 	container_of(fq, struct mbfq_shaper, fq)->tally.dropped_packets++;
-	kfree_skb(skb);
+	kfree_skb_reason(skb, reason);
 }
 
-/* Only this sends what was queued, and no driver runs under the lock. */
+static void drop_excess(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow,
+			struct sk_buff *skb)
+{
+	drop(fq, skb, SKB_DROP_REASON_QDISC_DROP);
+}
+
+static void purge(struct fq *fq, struct fq_tin *tin, struct fq_flow *flow, struct sk_buff *skb)
+{
+	drop(fq, skb, SKB_DROP_REASON_QUEUE_PURGE);
+}
+
+/* Was it made by this host? A tunnel clears the skb_iif of a guest's packet too. */
+static bool is_local(const struct mbfq_shaper *shaper, const struct sk_buff *skb)
+{
+	return shaper->is_host && !skb->skb_iif;
+}
+
+/* The only sender of queued packets. It drops the lock before it transmits. */
 static enum hrtimer_restart release(struct hrtimer *timer)
 {
 	struct mbfq_shaper *shaper = container_of(timer, struct mbfq_shaper, timer);
@@ -140,7 +157,7 @@ static enum hrtimer_restart release(struct hrtimer *timer)
  * would also stop what the guest sends to its neighbours. The host's own sockets
  * keep theirs, which is how they learn to slow down.
  */
-static bool detach(struct sk_buff *skb)
+static bool detach(const struct mbfq_shaper *shaper, struct sk_buff *skb)
 {
 	if (skb->dev->priv_flags & IFF_XMIT_DST_RELEASE)
 		skb_dst_drop(skb);
@@ -148,7 +165,7 @@ static bool detach(struct sk_buff *skb)
 		skb_dst_force(skb);
 	if (skb_orphan_frags(skb, GFP_ATOMIC))
 		return false;
-	if (skb->skb_iif)
+	if (!is_local(shaper, skb))
 		skb_orphan(skb);
 	return true;
 }
@@ -159,7 +176,7 @@ static struct sk_buff *split(const struct mbfq_shaper *shaper, struct sk_buff *s
 	struct sk_buff *list, *next;
 
 	if (!skb_is_gso(skb) || skb->len <= READ_ONCE(shaper->largest) ||
-	    segments(skb) > MOST_SEGMENTS)
+	    segments(skb) > MAX_SEGMENTS)
 		return skb;
 	list = skb_gso_segment(skb, netif_skb_features(skb) & ~NETIF_F_GSO_MASK);
 	if (IS_ERR_OR_NULL(list))
@@ -187,47 +204,49 @@ static bool replace_ack(struct fq *fq, struct fq_flow *flow, struct sk_buff *skb
 	return true;
 }
 
-static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb)
+static void enqueue(struct mbfq_shaper *shaper, struct sk_buff *skb, bool urgent)
 {
-	bool control = skb->priority == TC_PRIO_CONTROL;
-	u32 flow = reciprocal_scale(skb_get_hash(skb), FLOW_QUEUES) + (control ? FLOW_QUEUES : 0);
-	bool detached = detach(skb);
+	u32 flow = reciprocal_scale(skb_get_hash(skb), FLOW_QUEUES) + (urgent ? FLOW_QUEUES : 0);
+	bool detached = detach(shaper, skb);
+	struct fq *fq = &shaper->fq;
 	struct sk_buff *next;
 
 	if (detached)
 		skb = split(shaper, skb);
-	spin_lock(&shaper->fq.lock);
-	if (!detached) {
-		drop(&shaper->fq, NULL, NULL, skb);
-		skb = NULL;
-	}
+	spin_lock(&fq->lock);
 	skb_list_walk_safe(skb, skb, next) {
 		skb_mark_not_on_list(skb);
-		if (control && replace_ack(&shaper->fq, &shaper->fq.flows[flow], skb))
+		/* The shaper may have been stopped, and its queues freed, since it was chosen. */
+		if (!detached || skb->dev != shaper->dev) {
+			drop(fq, skb,
+			     detached ? SKB_DROP_REASON_QUEUE_PURGE : SKB_DROP_REASON_NOMEM);
+			continue;
+		}
+		if (urgent && replace_ack(fq, &fq->flows[flow], skb))
 			shaper->tally.thinned_packets++;
 		else
-			fq_tin_enqueue(&shaper->fq, &shaper->tin, flow, skb, drop);
+			fq_tin_enqueue(fq, &shaper->tin, flow, skb, drop_excess);
 		shaper->tally.delayed_packets++;
 	}
-	if (!shaper->busy) {
+	if (!shaper->busy && fq->backlog) {
 		shaper->busy = true;
 		wake_later(shaper);
 	}
-	spin_unlock(&shaper->fq.lock);
+	spin_unlock(&fq->lock);
 }
 
 /* Returns true if @skb may leave now, and else takes it over. Bottom halves are off. */
-bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
+bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb, bool urgent)
 {
 	unsigned int size = wire_size(skb);
 	bool pass = true;
 
 	spin_lock(&shaper->fq.lock);
-	if (skb->priority == TC_PRIO_CONTROL)
+	if (urgent)
 		shaper->tally.urgent_bytes += size;
-	/* Only the host's own control packets are free. An early ACK's iif is its guest's port. */
-	if (skb->priority != TC_PRIO_CONTROL || skb->skb_iif) {
-		/* Most packets need no look at the clock. */
+	/* Only the host's own control packets are free. */
+	if (!urgent || !is_local(shaper, skb)) {
+		/* Read the clock only when the tokens have run out. */
 		if (!shaper->busy && !has_tokens(shaper))
 			refill(shaper, shaper->burst);
 		pass = !shaper->busy && has_tokens(shaper) &&
@@ -237,16 +256,16 @@ bool mbfq_shaper_admit(struct mbfq_shaper *shaper, struct sk_buff *skb)
 	}
 	spin_unlock(&shaper->fq.lock);
 	if (!pass)
-		enqueue(shaper, skb);
+		enqueue(shaper, skb, urgent);
 	return pass;
 }
 
 /* Both are in bits a second. The guarantee gives a quiet sender a burst to start with. */
 void mbfq_shaper_set(struct mbfq_shaper *shaper, u64 limit, u64 guarantee)
 {
-	u64 rate = max_t(u64, limit / BITS_PER_BYTE, LEAST_RATE);
+	u64 rate = max_t(u64, limit / BITS_PER_BYTE, MIN_RATE);
 	u64 burst = bytes_in(max(rate, guarantee / BITS_PER_BYTE), BURST_MS);
-	u32 queue = clamp_t(u64, bytes_in(rate, QUEUE_MS), LEAST_QUEUE, MOST_QUEUE);
+	u32 queue = clamp_t(u64, bytes_in(rate, QUEUE_MS), MIN_QUEUE, MAX_QUEUE);
 	struct fq *fq = &shaper->fq;
 
 	spin_lock_bh(&fq->lock);
@@ -274,13 +293,14 @@ struct mbfq_tally mbfq_shaper_tally(struct mbfq_shaper *shaper)
 	return tally;
 }
 
-/* It starts without a limit. */
-int mbfq_shaper_init(struct mbfq_shaper *shaper)
+/* It begins stopped, and without a limit. */
+int mbfq_shaper_init(struct mbfq_shaper *shaper, bool is_host)
 {
 	int err = fq_init(&shaper->fq, 2 * FLOW_QUEUES);
 
 	if (err)
 		return err;
+	shaper->is_host = is_host;
 	shaper->fq.limit = U32_MAX;
 	fq_tin_init(&shaper->tin);
 	hrtimer_setup(&shaper->timer, release, CLOCK_MONOTONIC, HRTIMER_MODE_REL_SOFT);
@@ -288,11 +308,19 @@ int mbfq_shaper_init(struct mbfq_shaper *shaper)
 	return 0;
 }
 
-/* Drops what is queued, as removing a qdisc does. No packet may reach the shaper any more. */
+void mbfq_shaper_start(struct mbfq_shaper *shaper, const struct net_device *dev)
+{
+	spin_lock_bh(&shaper->fq.lock);
+	shaper->dev = dev;
+	spin_unlock_bh(&shaper->fq.lock);
+}
+
+/* Drops what is queued, as removing a qdisc does. Afterwards it holds and sends no packet. */
 void mbfq_shaper_stop(struct mbfq_shaper *shaper)
 {
 	spin_lock_bh(&shaper->fq.lock);
-	fq_tin_reset(&shaper->fq, &shaper->tin, drop);
+	shaper->dev = NULL;
+	fq_tin_reset(&shaper->fq, &shaper->tin, purge);
 	spin_unlock_bh(&shaper->fq.lock);
 	hrtimer_cancel(&shaper->timer);
 	spin_lock_bh(&shaper->fq.lock);
@@ -301,10 +329,11 @@ void mbfq_shaper_stop(struct mbfq_shaper *shaper)
 	mbfq_shaper_set(shaper, MBFQ_MAX_RATE, 0);
 }
 
+/* mbfq_shaper_admit() stays safe for as long as the structure itself exists. */
 void mbfq_shaper_free(struct mbfq_shaper *shaper)
 {
 	mbfq_shaper_stop(shaper);
 	spin_lock_bh(&shaper->fq.lock);
-	fq_reset(&shaper->fq, drop);
+	fq_reset(&shaper->fq, purge);
 	spin_unlock_bh(&shaper->fq.lock);
 }
