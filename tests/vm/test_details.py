@@ -2,6 +2,7 @@
 """Corners of the protocol and of the host in which the module must do as the guest would."""
 
 import itertools
+import os
 
 import pytest
 
@@ -13,7 +14,16 @@ from rig.script import WRAP, Bridge, Connection, distance, numbers
 from rig.system import wait_until
 
 
-def test_a_guests_packet_does_not_overtake_an_early_ack(net):
+@pytest.fixture
+def one_cpu():
+    """A veth queues for each CPU, so with several it reorders packets by itself."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    yield
+    os.sched_setaffinity(0, allowed)
+
+
+def test_a_guests_packet_does_not_overtake_an_early_ack(net, one_cpu):
     """A guest behind a veth answers before the tasklet has sent the early ACK."""
     guest = net.add_guest(kind="veth")
     wire = Capture(net.client, "eth0")
