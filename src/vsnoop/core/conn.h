@@ -165,24 +165,33 @@ struct vs_proof {
 };
 
 struct vs_conn {
+	/* Shared: the connection itself. */
 	struct vs_policy policy;	/* as of the current or last event */
+	u32 last_seen;			/* when the last valid packet came */
+	u32 iss;			/* the guest's SYN */
+	u32 irs_end;			/* what the handshake acknowledged of the sender */
 	u8 state;			/* enum vs_state; follows from the rest */
 	u8 phase;			/* enum vs_phase */
 	u8 wscale;			/* the guest's; mid-stream, a lower bound */
 	u8 wscale_max;			/* mid-stream, an upper bound */
-	u32 last_seen;			/* when the last valid packet came */
-	u32 iss;			/* the guest's SYN */
-	u32 irs_end;			/* what the handshake acknowledged of the sender */
+	u8 foreign;			/* why it is never served, or VS_OK */
+	bool has_ts;
+	bool sack_ok;
+	bool ecn_ok;
+	bool ecn_exact;			/* echo each mark once, as DCTCP does */
+	bool syn_doubted;		/* its last packet was a SYN that may have been old */
+	bool forwarded;			/* the guest is not the end point */
 
-	/* The hold queue. */
+	/* Shared: the hold queue, which receiving fills and sending empties. */
 	struct vs_seg *head;		/* contiguous from vm_seq to next_seq */
 	struct vs_seg *tail;
 	struct vs_seg *runs;		/* behind gaps, in order */
 	u32 held;			/* sequence space in both lists */
 	u32 cost;			/* memory in both lists */
 	u32 promised;			/* memory set aside for the window shown */
+	bool copies;			/* all that is held has also passed, and none is owed */
 
-	/* What the sender has sent and been told. */
+	/* Receiving: what the sender has sent and been told. */
 	u32 next_seq;			/* NEXT_SEQ: all before it is held or delivered */
 	u32 acked;			/* the highest ACK number sent */
 	u32 edge;			/* right edge of the window shown */
@@ -205,50 +214,40 @@ struct vs_conn {
 	u16 peer_window;		/* unscaled */
 	u8 peer_wscale;			/* 0 if its SYN was not seen */
 	u8 ack_every;			/* full segments for each early ACK */
+	bool ece;			/* echo congestion to the sender */
+	bool peer_ece;			/* the sender echoes congestion to the guest */
+	bool peer_fin;
+	bool peer_rst;			/* a reset waits behind held data */
+	bool peer_guessed;		/* mid-stream: no segment of it was checked in full yet */
+	bool asked;			/* the guest's next ACK answers the sender */
+	bool starved;			/* data passed for want of room */
+	bool ack_delayed;
+	bool reset_stalled;		/* peer_rst, and the guest's window has stayed closed */
+	bool sender_unseen;		/* its packets reach the guest without being seen */
+	struct vs_borrow borrow;
 
-	/* What the guest has said. */
-	u16 vm_window;			/* unscaled */
+	/* Sending: what the guest has said. */
 	u32 vm_seq;			/* VM_SEQ: its newest ACK number */
 	u32 vm_edge;			/* right edge of its window */
 	u32 vm_snd_nxt;			/* end of what it has sent */
 	u32 vm_tsval;			/* its newest timestamp */
 	u32 vm_first_tsval;		/* and the first that was seen */
 	u32 guest_heard;		/* when its last packet came */
+	u16 vm_window;			/* unscaled */
+	bool vm_fin;
+	bool confirmed;			/* the guest has spoken since the handshake */
+	bool diverted;			/* the guest's packets are seen, but cannot be changed */
+	bool bypassed;			/* or they reach the sender without being seen */
+	struct vs_proof proof;
 
-	/* Delivery to the guest. */
+	/* Sending: delivery to the guest. */
 	struct vs_cursor release;	/* the next byte to give */
 	struct vs_seg *last_found;	/* where vs_queue_find() may start, or NULL */
 	u32 given;			/* end of all that was ever given */
 	u32 quiet_until;		/* duplicate ACKs until then answer local resends */
-
-	bool has_ts;
-	bool sack_ok;
-	bool ecn_ok;
-	bool ecn_exact;			/* echo each mark once, as DCTCP does */
-	bool ece;			/* echo congestion to the sender */
-	bool peer_ece;			/* the sender echoes congestion to the guest */
-	bool peer_fin;
-	bool peer_rst;			/* a reset waits behind held data */
-	bool peer_guessed;		/* mid-stream: no segment of it was checked in full yet */
-	bool vm_fin;
-	bool confirmed;			/* the guest has spoken since the handshake */
-	bool syn_doubted;		/* its last packet was a SYN that may have been old */
-	bool asked;			/* the guest's next ACK answers the sender */
-	bool starved;			/* data passed for want of room */
 	bool blocked;			/* release stopped before the window's end */
 	bool ring_full;			/* and the ring was the cause */
-	bool copies;			/* all that is held has also passed, and none is owed */
-	bool ack_delayed;
-	bool reset_stalled;		/* peer_rst, and the guest's window has stayed closed */
-	bool forwarded;			/* the guest is not the end point */
-	bool diverted;			/* the guest's packets are seen, but cannot be changed */
-	bool bypassed;			/* they reach the sender without being seen */
-	bool sender_unseen;		/* the sender's reach the guest without being seen */
 	bool resent;			/* something now held was given twice */
-	u8 foreign;			/* why it is never served, or VS_OK */
-
-	struct vs_borrow borrow;
-	struct vs_proof proof;
 	struct vs_transmit transmit;
 };
 

@@ -207,8 +207,10 @@ static enum vs_verdict on_bare_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 /*
  * @tcp is old, but its ACK is new. When windows shrink both ways, as one does in
  * a drain, each end numbers its ACKs so low that the other discards them for ever.
+ * Say both have received up to 5000, and both last saw a window that ends at 4000.
+ * Each then sends its ACK with sequence number 4000, which the other takes for old.
  */
-static bool ends_are_deaf(const struct vs_conn *conn, const struct vs_tcp *tcp)
+static bool is_ack_deadlock(const struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	return vs_has_acked_early(conn) && vs_after(tcp->ack, conn->peer_ack) &&
 	       vs_before(tcp->seq + 1, conn->acked);
@@ -236,7 +238,7 @@ static enum vs_verdict on_open(struct vs_conn *conn, struct vs_tcp *tcp, void *p
 
 	if (bare ? vs_before(end, conn->acked) : !vs_after(end, conn->acked)) {
 		/* A keep-alive is the guest's to answer, unless it cannot know the answer. */
-		if (tcp->opaque == VS_OK && (vs_conn_owed(conn) || ends_are_deaf(conn, tcp)))
+		if (tcp->opaque == VS_OK && (vs_conn_owed(conn) || is_ack_deadlock(conn, tcp)))
 			return vs_sender_answer(conn, tcp);
 		return leave_to_guest(conn, tcp, VS_OK);
 	}
