@@ -12,7 +12,7 @@
 #define VS_MAX_MEMORY_MIN	(64 << 10)
 
 #define VS_MAX_FLOWS_MIN	1
-#define VS_MAX_FLOWS_MAX	(1 << 24)
+#define VS_MAX_FLOWS_MAX	(16 << 20)
 
 /* Seconds. */
 #define VS_DRAIN_TIMEOUT_MIN	0

@@ -65,7 +65,7 @@ enum {
 	VSNOOP_A_ALL_NETNS,	/* flag, in requests for either dump */
 	VSNOOP_A_NETNS,		/* u32, absent for the requester's own namespace */
 	VSNOOP_A_ATTACHMENT,	/* string: bridge, ovs, routed, tc or macvtap */
-	VSNOOP_A_DOUBT,		/* string, why mode auto takes a tap for no guest's: vpn or uplink */
+	VSNOOP_A_DOUBT,		/* string, why mode auto leaves a tap alone: vpn or uplink */
 	VSNOOP_A_UPLINK,	/* u32, ifindex of the uplink that a sender shares; mbfq.ko only */
 	__VSNOOP_A_MAX
 };

@@ -10,7 +10,7 @@ bool vs_drain_is_asked(const struct vs_setting *setting)
 	const char *name = setting->knob->name;
 
 	if (!strcmp(name, "mode"))
-		return !vs_port_is_guest(port) || (!port->device.master && !vs_port_is_wanted(port));
+		return port->device.master ? !vs_port_is_guest(port) : !vs_port_is_wanted(port);
 	if (!strcmp(name, "all_guests"))
 		return !setting->value;
 	if (!strcmp(name, "enable"))

@@ -25,7 +25,8 @@ void vs_macs_note(struct vs_port *port, const u8 *mac)
 /* The hooked port whose guest has most recently begun to use @mac, or NULL. Needs RTNL. */
 struct vs_port *vs_macs_find(struct net *net, const u8 *mac)
 {
-	struct vs_port *port = vs_port_find(__dev_get_by_index(net, READ_ONCE(*entry_of(net, mac))));
+	int ifindex = READ_ONCE(*entry_of(net, mac));
+	struct vs_port *port = vs_port_find(__dev_get_by_index(net, ifindex));
 
 	return port && port->hooked && ether_addr_equal(port->last_mac, mac) ? port : NULL;
 }

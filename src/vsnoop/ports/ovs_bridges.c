@@ -64,12 +64,12 @@ static void guess_bridge(struct vs_port *port)
 /* The uevent makes udev run vsnoopctl, which asks Open vSwitch. */
 void vs_ovs_port_added(struct vs_port *port)
 {
-	static char event[] = "VSNOOP_EVENT=ovs_port";
-	char *environment[] = { event, NULL };
+	char *environment[2] = {};
 
 	if (!loaded)
 		return;
 	guess_bridge(port);
+	environment[0] = "VSNOOP_EVENT=ovs_port";
 	if (vs_ring_ops_of(port->dev) != &vs_qdisc_ring)
 		kobject_uevent_env(&port->dev->dev.kobj, KOBJ_CHANGE, environment);
 }

@@ -142,7 +142,8 @@ static int request(struct socket *socket, const struct filter *filter)
 	mutex_unlock(&request_lock);
 	if (err < 0)
 		return err;
-	return kernel_recvmsg(socket, &from, &data, 1, sizeof(message), MSG_DONTWAIT) < 0 ? 0 : -EIO;
+	err = kernel_recvmsg(socket, &from, &data, 1, sizeof(message), MSG_DONTWAIT);
+	return err == -EAGAIN ? 0 : -EIO;
 }
 
 static bool plan(struct list_head *changes, const struct filter *filter)

@@ -67,7 +67,8 @@ static void read_socket(struct vs_watch *watch)
 		type = message.header.nlmsg_type;
 		if (type == RTM_NEWTFILTER || type == RTM_DELTFILTER || type == RTM_DELQDISC)
 			set_bit(FILTERS_CHANGED, &watch->flags);
-		else if ((type == RTM_NEWROUTE || type == RTM_DELROUTE) && !message.route.rtm_dst_len)
+		else if ((type == RTM_NEWROUTE || type == RTM_DELROUTE) &&
+			 !message.route.rtm_dst_len)
 			set_bit(ROUTES_CHANGED, &watch->flags);
 		cond_resched();
 	}
