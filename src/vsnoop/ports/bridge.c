@@ -33,6 +33,25 @@ static struct vs_port *port_to(const struct vs_group *group, const u8 *mac, u16 
 	return port && vs_port_is_live(port) ? port : NULL;
 }
 
+/* The FDB can be asked this way without RTNL. */
+static bool bridge_has_left(const struct vs_flow *flow)
+{
+	struct net_device *dev = netdev_master_upper_dev_get_rcu(flow->port->dev);
+	struct net_device_path_ctx ctx = { .dev = dev };
+	struct net_device_path path = {};
+	u16 proto;
+
+	if (!dev || !netif_is_bridge_master(dev))
+		return false;
+	memcpy(ctx.daddr, flow->template.guest_mac, ETH_ALEN);
+	if (vs_br.vlan_enabled(dev) && !vs_br.vlan_get_proto(dev, &proto)) {
+		ctx.vlan[0].id = flow->network;
+		ctx.vlan[0].proto = htons(proto);
+		ctx.num_vlans = 1;
+	}
+	return !dev->netdev_ops->ndo_fill_forward_path(&ctx, &path) && ctx.dev != flow->port->dev;
+}
+
 /* The other end of a veth pair, if that is on another bridge of the namespace. Needs RCU. */
 static struct vs_port *veth_peer(const struct vs_port *port)
 {
@@ -174,6 +193,7 @@ const struct vs_attachment vs_bridge_attachment = {
 	.unhook = vs_hooks_unregister,
 	.to_sender = bridge_to_sender,
 	.network = bridge_network,
+	.has_left = bridge_has_left,
 	.locate = bridge_locate,
 	.is_same_network = bridge_is_same_network,
 	.readdress = bridge_readdress,
