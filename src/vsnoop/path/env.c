@@ -45,10 +45,30 @@ void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 		vs_count_port(flow->port, VS_ALLOC_FAILURES);
 }
 
+/*
+ * A bridge learns from early ACKs. One that a timer sends after the guest has moved, as in
+ * a bond's fail-over, would draw all of the guest's traffic back to the port that it has left.
+ */
+static bool would_mislead_bridge(const struct vs_flow *flow, const struct vs_tcp *tcp)
+{
+	const struct vs_conn *conn = &flow->conn;
+	bool moved;
+
+	if (conn->sender_heard == conn->policy.now || conn->guest_heard == conn->policy.now ||
+	    tcp->flags & VS_RST || !flow->attachment->has_left)
+		return false;
+	rcu_read_lock();
+	moved = flow->attachment->has_left(flow);
+	rcu_read_unlock();
+	return moved;
+}
+
 void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	struct vs_flow *flow = vs_flow_of(conn);
 
+	if (would_mislead_bridge(flow, tcp))
+		return;
 	if (!vs_inject(flow, vs_emit_for_sender(flow, tcp)))
 		vs_count_port(flow->port, VS_ALLOC_FAILURES);
 	else if (!(tcp->flags & VS_RST))
