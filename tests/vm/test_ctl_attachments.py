@@ -54,9 +54,8 @@ def test_a_port_follows_its_open_vswitch_bridge(ctl, bridge):
     bridge.set("conf/br0/enable", 1)
     (ifindex,) = (field.decode() for field in event if field.startswith(b"IFINDEX="))
     ctl("apply", f"--{ifindex.lower()}")
-    assert states(ctl) == {"br0": "enabled", "uplink": "ignored"} | dict.fromkeys(
-        ("tap0", "tap1"), "served"
-    )
+    served = {"br0": "enabled", "tap0": "served", "tap1": "served"}
+    assert states(ctl) == served | {"uplink": "ignored"}
     conn = bridge.connect(guest=late, station=12)
     assert numbers(conn.send(0, 1000)) == [1000]
     assert "holds 1000 bytes" in ctl("drain", "br0", "--timeout=0", status=5)
@@ -95,6 +94,7 @@ def test_a_port_on_no_bridge_is_enabled_saved_and_drained(ctl, bridge, attachmen
 
 
 def test_doctor_explains_a_vpn_and_an_uplink(own, host):
+    module.set_knob("all_guests", 1)
     Port(host, "wan")
     host.ip("tuntap add vpn mode tap", "link set wan up", "route add default dev wan")
     ctl = own(Ctl(host))
