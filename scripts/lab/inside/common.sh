@@ -38,5 +38,7 @@ configure_namespace() {
 
 # shellcheck source=scripts/lab/inside/agent.sh
 . "$LAB_INSIDE/agent.sh"
+# shellcheck source=scripts/lab/inside/attachments.sh
+. "$LAB_INSIDE/attachments.sh"
 # shellcheck source=/dev/null
 . "$LAB_INSIDE/hypervisor-$LAB_HYPERVISOR.sh"

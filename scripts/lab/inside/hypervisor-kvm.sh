@@ -14,7 +14,7 @@ launch() {
 	ip -batch - <<-EOF
 		tuntap add tap$name mode tap vnet_hdr
 		tuntap add ctl$name mode tap vnet_hdr
-		link set tap$name master $bridge up
+		link set tap$name $(master "$bridge") up
 		link set ctl$name master control up
 	EOF
 	taskset -c "$GUEST_CPU" qemu-system-x86_64 -accel kvm -cpu host -M pc -bios qboot.rom \

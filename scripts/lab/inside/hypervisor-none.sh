@@ -7,7 +7,7 @@ start_hypervisor() { :; }
 guest_start() {
 	ip netns add "g$1"
 	ip link add "vif$1.0" type veth peer name eth0 address "52:54:00:00:00:0$1" netns "g$1"
-	ip link set "vif$1.0" master br0 up
+	ip -batch - <<< "link set vif$1.0 $(master br0) up"
 	configure_namespace "g$1" "1$1"
 	ip netns exec "g$1" taskset -c "$GUEST_CPU" xfer serve &> /dev/null &
 }

@@ -14,7 +14,7 @@ from .host import BUILD, LAB, ROOT, LabError
 
 PASSED_OPTIONS = (
     "hypervisor kernel cpus clock dom0 dom0_cpus guests guest_type vhost guest_cpus "
-    "guest_memory load rate rtt"
+    "guest_memory attach load rate rtt"
 )
 
 

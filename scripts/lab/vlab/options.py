@@ -10,6 +10,7 @@ from . import kernel
 from .host import BUILD
 
 MAX_GUESTS = 9
+ATTACHMENTS = "bridge", "ovs", "routed", "tc"
 
 
 def integer(low: int, high: int) -> Callable[[str], int]:
@@ -53,6 +54,7 @@ def add_guests(parser: argparse.ArgumentParser) -> None:
     add("--vhost", choices=["on", "off"], default="on", help="on KVM")
     add("--guest-cpus", type=integer(1, 8), default=1, help="vCPUs, all on the guests' core")
     add("--guest-memory", type=integer(128, 1 << 16), default=256, metavar="MB")
+    add("--attach", choices=ATTACHMENTS, default="bridge", help="how guests reach the uplink")
     add("--load", type=integer(0, 100), default=0, metavar="PERCENT", help="of each guest's CPU")
     add("--rate", type=matching(r"[1-9]\d*[kmg]bit", "a rate such as 1gbit"), help="of the link")
     add("--rtt", type=matching(r"\d+(\.\d+)?", "a number of milliseconds"), metavar="MS")
@@ -116,3 +118,5 @@ def complete(options: argparse.Namespace, parser: argparse.ArgumentParser) -> No
         parser.error(f"--dom0-cpus {options.dom0_cpus} needs as many --cpus")
     if not virtual and not options.guests and (options.rate or options.rtt or options.load):
         parser.error("--rate, --rtt and --load need --guests")
+    if not virtual and not options.guests and options.attach != "bridge":
+        parser.error("--attach needs --guests or a hypervisor")
