@@ -51,6 +51,9 @@ static bool routed_locate(const struct vs_flow *flow, const struct vs_group *gro
 
 	if (!dev || !netif_running(dev) || !netif_carrier_ok(dev) || dev->flags & IFF_LOOPBACK)
 		return false;
+	/* The uplink may be a tap too. */
+	if (port && !vs_port_is_guest(port))
+		port = NULL;
 	/*
 	 * When a guest's route goes, the default may take over, or a subnet that it shares with
 	 * the uplink. Neither says that the guest has arrived anywhere.
