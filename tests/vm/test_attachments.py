@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Every attachment serves a guest."""
 
-from rig import module
+from rig import module, netlink
 from rig.attachment import ATTACHMENTS, each_scripted, over
 from rig.network import send_to_paused
 from rig.script import numbers
@@ -11,6 +11,9 @@ from rig.script import numbers
 def test_a_paused_guest_has_a_megabyte_acknowledged_and_reads_it_later(net, guest):
     for address in guest.address, guest.address6:
         send_to_paused(net.client, guest, address, bytes=1_000_000, reverse=100_000)
+    port = netlink.port(net.host, guest.port)
+    assert port.attachment == net.attachment.kind
+    assert port.bridge == ("br0" if port.attachment in ("bridge", "ovs") else "-")
 
 
 @each_scripted

@@ -31,6 +31,7 @@ BRIDGE_RANGES = {
 }
 HOST_RANGES = {
     "max_flows": (1, 1 << 24),
+    "all_guests": (0, 1),
     "drain": (0, 1),
     "drain_timeout": (0, 3600),
     "orphan_timeout": (1, 86400),
@@ -204,6 +205,7 @@ def test_port_knobs_follow_a_change_of_namespace(own, bridge):
     other = own(Namespace())
     bridge.host.ip(f"link set tap0 netns {other.path}")
     assert bridge.host.list("vsnoop/port") == {"uplink"}
+    assert other.list("vsnoop/port") == {"tap0"}
     assert module.stat("ports") == 0
     other.set("vsnoop/conf/default/enable", 1)
     other.ip("link add br0 up type bridge", "link set tap0 master br0 up")

@@ -4,11 +4,13 @@
 import time
 
 from rig import module
+from rig.attachment import each_scripted
 from rig.packet import ACK, FIN, RST, SYN
 from rig.script import Connection, numbers
 from rig.system import wait_until
 
 
+@each_scripted
 def test_a_handshake_leads_to_active(bridge, ipv6):
     conn = Connection(bridge, ipv6=ipv6)
     assert conn.syn() == []
@@ -20,6 +22,7 @@ def test_a_handshake_leads_to_active(bridge, ipv6):
     assert module.stat("flows_created") == module.stat("to_active") == 1
 
 
+@each_scripted
 def test_a_connection_that_the_guest_opens_is_served(bridge, ipv6):
     conn = Connection(bridge, ipv6=ipv6)
     conn.syn_ack(flags=SYN)
@@ -30,6 +33,7 @@ def test_a_connection_that_the_guest_opens_is_served(bridge, ipv6):
     conn.deliver(1000)
 
 
+@each_scripted
 def test_a_gap_leads_to_unexpected_seq_and_filling_it_back(conn):
     conn.send(0, 1000)
     assert numbers(conn.send(2000, 1000)) == [1000]
@@ -40,8 +44,9 @@ def test_a_gap_leads_to_unexpected_seq_and_filling_it_back(conn):
     conn.deliver(3000)
 
 
+@each_scripted
 def test_a_full_budget_leads_to_no_buf_and_reading_back(bridge):
-    bridge.set("conf/br0/buf_size", 32768)
+    bridge.set(f"{bridge.attachment.group}/buf_size", 32768)
     conn = bridge.connect(window=4096)
     sent = conn.fill_window()
     assert 16384 < sent <= 32768
@@ -61,6 +66,7 @@ def fill_ring(bridge):
     return conn
 
 
+@each_scripted
 def test_a_full_ring_leads_to_no_buf_and_reading_back(bridge):
     conn = fill_ring(bridge)
     assert conn.state() == "NO_BUF"
@@ -72,6 +78,7 @@ def test_a_full_ring_leads_to_no_buf_and_reading_back(bridge):
     assert conn.state() == "ACTIVE"
 
 
+@each_scripted
 def test_a_gap_while_the_ring_is_full_leads_to_unexpected_seq_and_back(bridge):
     conn = fill_ring(bridge)
     conn.send(41000, 1000)
@@ -82,8 +89,9 @@ def test_a_gap_while_the_ring_is_full_leads_to_unexpected_seq_and_back(bridge):
     conn.deliver(42000)
 
 
+@each_scripted
 def test_data_beyond_the_budget_is_left_to_the_guest(bridge):
-    bridge.set("conf/br0/buf_size", 16384)
+    bridge.set(f"{bridge.attachment.group}/buf_size", 16384)
     conn = bridge.connect()
     conn.stream(0, 30000)
     assert conn.acked() <= 16384
@@ -95,6 +103,7 @@ def test_data_beyond_the_budget_is_left_to_the_guest(bridge):
     assert numbers(conn.send(30000, 1000)) == [31000]
 
 
+@each_scripted
 def test_a_drain_leads_through_draining_to_passive_and_back(bridge, conn, begin_drain):
     conn.send(0, 1000)
     begin_drain(bridge.host, "port/tap0/drain", 1)
@@ -111,6 +120,7 @@ def assert_flow_ends():
     module.await_stat("flows", 0)
 
 
+@each_scripted
 def test_a_close_by_both_ends_the_flow(conn):
     conn.send(0, flags=FIN | ACK)
     conn.ack(1, flags=FIN | ACK)
@@ -119,12 +129,14 @@ def test_a_close_by_both_ends_the_flow(conn):
     assert_flow_ends()
 
 
+@each_scripted
 def test_a_reset_by_the_sender_ends_the_flow(conn):
     conn.send(0, flags=RST)
     assert [segment.flags for segment in conn.at_guest()] == [RST]
     assert_flow_ends()
 
 
+@each_scripted
 def test_a_reset_by_the_guest_ends_the_flow_and_counts_what_it_refused(conn):
     conn.send(0, 1000)
     assert [segment.flags for segment in conn.ack(0, flags=RST)] == [RST]

@@ -7,10 +7,11 @@ host is 1, the client 2, and guests start at 11.
 
 import pytest
 
-from . import ovs, system, tap
+from . import netlink, ovs, system, tap
 from .namespace import indices, veth
 
 HOST_MAC = "02:00:00:00:00:01"
+FIRST_GUEST = 11
 
 
 def mac(station):
@@ -51,6 +52,9 @@ class Attachment:
     def serve(self, port):
         """Serves a port that enable() does not reach."""
         self.host.set(f"vsnoop/port/{port}/mode", "on")
+
+    def await_notice(self, port):
+        """Returns when a port that is to be served has its hooks."""
 
     def settle(self):
         """Returns when the host has dealt with the frames that were written to its taps."""
@@ -193,7 +197,14 @@ class Redirected(Attachment):
 
     kind = "tc"
 
-    def join(self, port, station, bridge=None, uplink="uplink"):
+    def open_port(self, name, station, make=tap.Tap, bridge=None, **options):
+        """Guests after the first get an uplink of their own, which leads nowhere."""
+        if station != FIRST_GUEST:
+            self.host.ip(veth(f"uplink{station}", f"far{station}"), f"link set far{station} up")
+        return super().open_port(name, station, make, **options)
+
+    def join(self, port, station, bridge=None):
+        uplink = "uplink" if station == FIRST_GUEST else f"uplink{station}"
         self.host.set(f"ipv6/conf/{port}/disable_ipv6", 1)
         self.host.ip(f"link set {uplink} address {mac(station)} up", f"link set {port} up")
         self.host.tc(*self.redirect(port, uplink), *self.redirect(uplink, port))
@@ -217,7 +228,12 @@ class Redirected(Attachment):
 
     def serve(self, port):
         super().serve(port)
-        system.wait_until(lambda: self.classifiers(port), f"the classifier on {port}")
+        self.await_notice(port)
+
+    def await_notice(self, port):
+        system.wait_until(
+            lambda: netlink.port(self.host, port).attachment == "tc", "the redirect to be noticed"
+        )
 
     def classifiers(self, device):
         """Whether the module has any on a device."""

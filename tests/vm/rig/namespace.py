@@ -56,6 +56,7 @@ class Namespace(ExitStack):
             self.descriptor = open_current()
         self.callback(os.close, self.descriptor)
         self.path = f"/proc/{os.getpid()}/fd/{self.descriptor}"
+        self.inode = os.fstat(self.descriptor).st_ino
         self.set("ipv6/conf/default/accept_dad", 0)
 
     @contextmanager
@@ -86,6 +87,10 @@ class Namespace(ExitStack):
 
     def netem(self, device, options):
         self.run("tc", "qdisc", "replace", "dev", device, "root", "netem", *options.split())
+
+    def ifindex(self, device):
+        with self.entered():
+            return socket.if_nametoindex(device)
 
     def socket(self, *arguments):
         with self.entered():

@@ -14,14 +14,16 @@ NEEDS_CHECKSUM = 1
 
 
 class Tap:
-    """PATH is that of a macvtap, which exists already."""
+    """PATH is that of a macvtap, which exists already. A VPN opens its tap without the header."""
 
-    def __init__(self, namespace, name, offloads=NO_OFFLOAD, napi=False, path="/dev/net/tun"):
+    def __init__(
+        self, namespace, name, offloads=NO_OFFLOAD, napi=False, path="/dev/net/tun", header=True
+    ):
         self.name = name
         with namespace.entered():
             self.file = os.fdopen(os.open(path, os.O_RDWR | os.O_NONBLOCK), "r+b", 0)
         namespace.enter_context(self.file)
-        flags = IFF_TAP | IFF_NO_PI | IFF_VNET_HDR | (IFF_NAPI if napi else 0)
+        flags = IFF_TAP | IFF_NO_PI | (IFF_VNET_HDR if header else 0) | (IFF_NAPI if napi else 0)
         fcntl.ioctl(self.file, TUNSETIFF, struct.pack("16sH22x", name.encode(), flags))
         self.set_offloads(offloads)
 
