@@ -35,6 +35,7 @@ struct vs_place {
  * @to_guest: takes a frame for the guest, or is NULL if the port is to transmit it
  * @network: what tells a connection on this port from one with the same addresses in another
  *	tenant's network, such as a VLAN; needs RCU
+ * @has_left: has the host learnt the guest's address on another port? Needs RCU.
  * @locate: finds where the host now sends packets for the guest
  * @probe: where @locate cannot be had, sends a probe the way of the sender's packets
  * @is_same_network: may a connection of @group go on at @port? Without this, it does only if
@@ -54,6 +55,7 @@ struct vs_attachment {
 	void (*to_sender)(struct sk_buff *skb);
 	void (*to_guest)(struct sk_buff *skb);
 	u32 (*network)(const struct vs_port *port, const struct vs_key *key);
+	bool (*has_left)(const struct vs_flow *flow);
 	bool (*locate)(const struct vs_flow *flow, const struct vs_group *group,
 		       struct vs_place *place);
 	void (*probe)(struct vs_flow *flow, const struct vs_group *group);
