@@ -71,10 +71,12 @@ def test_a_switch_that_is_older_than_the_module_is_served(bridge):
     assert numbers(bridge.connect().send(0, 1000)) == [1000]
 
 
-def test_a_bridge_can_be_deleted_while_its_port_holds_data(bridge, conn):
-    conn.send(0, 1000)
+def test_held_data_reaches_a_port_whose_bridge_is_deleted(bridge):
+    conn = bridge.connect(window=2048)
+    conn.stream(0, 10000)
     module.set_knob("orphan_timeout", 1)
     bridge.attachment.switch.vsctl("del-br br0")
-    module.await_stat("lost_bytes", 1000)
+    module.await_stat("unconfirmed_bytes", 10000)
+    assert conn.received() == 10000
     module.await_stat("ports", 0)
     assert bridge.host.list("vsnoop/conf") == {"default"}
