@@ -15,11 +15,13 @@ struct changes {
 	size_t count;
 };
 
+bool setting_find_device(struct setting *setting, const struct state *state, __u32 netns);
 char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting);
-bool changes_try(const struct changes *changes);
+bool changes_try(const struct changes *changes, char **refusal);
 void changes_commit(const struct changes *changes);
 void changes_print(const struct changes *changes);
+void changes_warn_of_all_guests(const struct changes *changes);
 int changes_await(const struct changes *changes, struct state *state);
 
 #endif

@@ -3,6 +3,8 @@
 #ifndef CTL_KNOBS_H
 #define CTL_KNOBS_H
 
+#include <net/if.h>
+
 #include "config/units.h"
 #include "kernel/modules.h"
 #include "uapi/vsnoop.h"
@@ -11,6 +13,7 @@ enum knob_kind {
 	KNOB_NUMBER,
 	KNOB_SWITCH,
 	KNOB_MODE,
+	KNOB_DEVICE,	/* people write a name, and the module takes its ifindex */
 };
 
 /* The range lets a file be checked without the module, which has the last word. */
@@ -29,15 +32,21 @@ struct knob {
 
 #define INHERIT "inherit"
 
-/* @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. */
+/*
+ * @word is a constant: a KNOB_MODE's value, INHERIT, or else NULL. @device is a KNOB_DEVICE's
+ * value as it was written, which setting_find_device() turns into @number.
+ */
 struct setting {
 	const struct knob *knob;
 	__u64 number;
 	const char *word;
+	char device[IFNAMSIZ];
 };
 
 /* A drain is a state rather than a setting, so only `drain` and `resume` reach it. */
 extern const struct knob drain_knob;
+/* The ifindex of a port's Open vSwitch bridge, which the tool sets from ovs-vsctl. */
+extern const struct knob ovs_bridge_knob;
 
 const char *scope_name(enum vsnoop_scope scope);
 const struct knob *knob_find(enum vsnoop_scope scope, const char *name);

@@ -6,18 +6,33 @@ bool bandwidth_is_sender(const struct object *object)
 	return value_find(&object->bandwidth, "allocation");
 }
 
-/* @object is a bridge or a port. The result may be NULL. */
-const struct object *bandwidth_uplink_of(const struct state *state, const struct object *object)
+bool bandwidth_is_uplink(const struct object *object)
 {
-	for_each_object(port, state)
-		if (value_of(&port->knobs, "uplink") &&
-		    same(port->bridge, object->bridge ?: object->name))
-			return port;
-	return NULL;
+	return value_of(&object->knobs, "uplink");
 }
 
-/* For a guarantee, allocation or limit, where 0 means none. */
-void table_add_rate(struct table *table, __u64 rate)
+/* The host's figures are on the uplink's Linux bridge, or else on the uplink itself. */
+bool bandwidth_is_host(const struct object *object)
 {
-	table_take(table, rate ? unit_rounded(UNIT_BITS_PER_SECOND, rate) : NULL);
+	return bandwidth_is_sender(object) &&
+	       (object->scope != VSNOOP_SCOPE_PORT || bandwidth_is_uplink(object));
+}
+
+bool bandwidth_sends_through(const struct object *object, const struct object *uplink)
+{
+	if (!bandwidth_is_sender(object) || object->netns != uplink->netns)
+		return false;
+	/* An older module does not name the uplink, which is then on the sender's bridge. */
+	return object->uplink ? object->uplink == uplink->ifindex :
+				same(object->bridge ?: object->name, uplink->bridge);
+}
+
+const struct values *bandwidth_of_host(const struct state *state, const struct object *uplink)
+{
+	static const struct values none;
+
+	for_each_object(object, state)
+		if (bandwidth_is_host(object) && bandwidth_sends_through(object, uplink))
+			return &object->bandwidth;
+	return &none;
 }
