@@ -4,7 +4,7 @@
 import time
 
 from rig import module
-from rig.attachment import each_scripted
+from rig.attachment import each_scripted, over
 from rig.packet import ACK, FIN, RST, SYN
 from rig.script import Connection, numbers
 from rig.system import wait_until
@@ -58,6 +58,10 @@ def test_a_full_budget_leads_to_no_buf_and_reading_back(bridge):
     assert module.stat("window_updates") >= 1
 
 
+# The module cannot tell how full a macvtap's ring is.
+each_ring = over("bridge", "ovs-ct", "routed", "tc")
+
+
 def fill_ring(bridge):
     bridge.host.ip("link set tap0 txqueuelen 16")
     conn = bridge.connect()
@@ -66,7 +70,7 @@ def fill_ring(bridge):
     return conn
 
 
-@each_scripted
+@each_ring
 def test_a_full_ring_leads_to_no_buf_and_reading_back(bridge):
     conn = fill_ring(bridge)
     assert conn.state() == "NO_BUF"
@@ -78,7 +82,7 @@ def test_a_full_ring_leads_to_no_buf_and_reading_back(bridge):
     assert conn.state() == "ACTIVE"
 
 
-@each_scripted
+@each_ring
 def test_a_gap_while_the_ring_is_full_leads_to_unexpected_seq_and_back(bridge):
     conn = fill_ring(bridge)
     conn.send(41000, 1000)
