@@ -51,7 +51,7 @@ def writer(own, network, knob, port):
     return lambda value: namespace.set(f"vsnoop/{knob.format(port)}", value)
 
 
-@in_these(*map(ways, ("bridge", "ovs-ct", "routed", "tc", "macvtap")))
+@in_these(*map(ways, ("bridge", "routed", "tc", "macvtap")), ways("ovs-ct", "bridge", "host"))
 def test_a_write_waits_until_held_data_is_delivered(own, bridge, knob, stop, resume):
     write = writer(own, bridge, knob, "tap0")
     module.set_knob("drain_timeout", PATIENCE)
