@@ -7,7 +7,7 @@ host is 1, the client 2, and guests start at 11.
 
 import pytest
 
-from . import netlink, ovs, system, tap
+from . import module, netlink, ovs, system, tap
 from .namespace import indices, veth
 
 HOST_MAC = "02:00:00:00:00:01"
@@ -157,6 +157,10 @@ class Routed(Attachment):
     """A route for each guest, proxy ARP and strict reverse-path filters, as with Calico."""
 
     kind, routes = "routed", True
+    enabled = False
+
+    def enable(self):
+        self.enabled = True
 
     def build(self):
         for knob in "ipv4/ip_forward", "ipv4/conf/all/rp_filter", "ipv6/conf/all/forwarding":
@@ -176,6 +180,9 @@ class Routed(Attachment):
             self.host.set(f"{family}/neigh/{device}/proxy_delay", 0)
 
     def join(self, port, station, bridge=None):
+        # Before the route, or held data could be sent to the port while it is not yet served.
+        if self.enabled and module.loaded():
+            self.serve(port)
         self.prepare(port)
         self.host.ip(
             f"link set {port} address {self.gateway_mac(station)} up",
