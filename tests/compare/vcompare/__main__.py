@@ -83,7 +83,9 @@ def main() -> int:
     module = None if options.control else Module(path, options.knobs)
     seeds = options.seed or range(options.first_seed, options.first_seed + options.count)
     given = [("factors", composition) for composition in options.factors]
-    compositions = given or ((f"seed {seed}", draw(TABLE, seed)) for seed in seeds)
+    old = module and not module.has_attachments
+    table = [factor for factor in TABLE if not (old and factor.name == "attachment")]
+    compositions = given or ((f"seed {seed}", draw(table, seed)) for seed in seeds)
     totals = Counter(examine(name, each, module, options) for name, each in compositions)
     print(f"{totals['passed']} passed, {totals['failed']} failed, {totals['skipped']} skipped")
     return int(bool(totals["failed"]) or not totals["passed"])

@@ -105,6 +105,8 @@ def switch(scene: Scene, knob: str, value: int) -> Script:
     if scene.served:
         # The write must not wait, since the guest's program runs in this thread.
         write_sysctl("vsnoop/drain_timeout", 0)
+    if not scene.has_bridge:
+        knob = knob.replace("conf/br0", f"port/{scene.ports[0].name}")
     for setting in value, 1 - value:
         scene.knobs[knob] = setting
         scene.commit()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from . import events, guest, host, sender
+from . import attachment, events, guest, host, sender
 from .composition import Composition, Condition, Factor
 from .host import Action
 from .scene import Scene
@@ -41,13 +41,23 @@ def both(*conditions: Condition) -> Condition:
     return lambda composition: all(condition(composition) for condition in conditions)
 
 
-ROUTED = has("host", "routed")
+def either(*conditions: Condition) -> Condition:
+    return lambda composition: any(condition(composition) for condition in conditions)
+
+
+LINUX_BRIDGE = lacks("attachment")
+ANY_BRIDGE = lacks("attachment", "routed", "tc")
+# What takes a packet at a device's ingress keeps it from the redirect that follows.
+NO_REDIRECT = lacks("attachment", "tc")
+ROUTED = either(has("host", "routed"), has("attachment", "routed"))
 ROUTER = has("guest", "router", "served_router")
+# Without a bridge, the route to what is behind the guest goes with its port.
+NO_ROUTER = lacks("guest", "router", "served_router")
 LINUX = lacks("guest", "lwip", "slirp")
 ONE_PORT = lacks("guest", "bonded", "two_ports", "router_pair")
 # A flowtable that lists the port keeps its MAC address and port, so plain TCP hangs if they change.
 NO_SHORTCUT = both(lacks("flowtable", "port"), lacks("event", "flowtable_added"))
-ON_LINK = both(lacks("host", "routed"), lacks("mtu"))
+ON_LINK = both(lacks("host", "routed"), lacks("attachment", "routed"), lacks("mtu"))
 
 EVENTS: dict[str, Callable[[Scene], Script]] = {
     "pause": partial(events.pause, seconds=0.5),
@@ -64,11 +74,12 @@ EVENTS: dict[str, Callable[[Scene], Script]] = {
 }
 EVENT_NEEDS = {
     "mac_change": both(LINUX, ONE_PORT, NO_SHORTCUT),
-    "port_move": both(ONE_PORT, lacks("flowtable", "port")),
+    "port_move": both(ONE_PORT, lacks("flowtable", "port"), either(ANY_BRIDGE, NO_ROUTER)),
     "qdisc_added": lacks("qdisc"),
-    "ifb_added": lacks("filter", "ifb"),
-    "flowtable_added": both(ROUTED, lacks("flowtable")),
+    "ifb_added": both(lacks("filter", "ifb"), NO_REDIRECT),
+    "flowtable_added": both(ROUTED, lacks("flowtable"), lacks("attachment", "ovs")),
     "mtu_drop": ROUTER,
+    "disable": ANY_BRIDGE,
 }
 FAIL_OVERS: dict[str, Callable[[Scene], Script]] = {
     "bond": events.fail_bond_over,
@@ -111,12 +122,18 @@ TABLE: list[Factor[Scene]] = [
         "marks": sender.every(50, "near", "IP ecn != not-ect IP ecn set ce"),
     }),
     # The host.
+    Factor("attachment", 0.4, {
+        "bridge": nothing,
+        "ovs": attachment.open_vswitch,
+        "routed": attachment.routed,
+        "tc": attachment.redirected,
+    }),
     Factor("host", 0.55, {
         "bridged": host.bridged,
         "routed": host.routed,
         "two_bridges": host.two_bridges,
         "vlan_aware": host.vlan_aware,
-    }),
+    }, {"routed": ANY_BRIDGE, "two_bridges": LINUX_BRIDGE, "vlan_aware": LINUX_BRIDGE}),
     # The guest.
     Factor("cpu", 0.65, {
         "idle": nothing,
@@ -133,7 +150,11 @@ TABLE: list[Factor[Scene]] = [
         "router_pair": guest.router_pair,
         "lwip": partial(guest.other_stack, program="lwip-guest"),
         "slirp": partial(guest.other_stack, program="slirp-guest"),
-    }, {"lwip": ON_LINK, "slirp": ON_LINK}),
+    }, {
+        "lwip": ON_LINK,
+        "slirp": ON_LINK,
+        **dict.fromkeys(("bonded", "two_ports", "router_pair"), ANY_BRIDGE),
+    }),
     Factor("line", 0.7, {
         "fast": nothing,
         "narrow": guest.narrow_line,
@@ -156,12 +177,12 @@ TABLE: list[Factor[Scene]] = [
         "none": nothing,
         "bridge": host.bridge_firewall,
         "ip": host.ip_firewall,
-    }, {"bridge": lacks("host", "routed")}),
+    }, {"bridge": both(LINUX_BRIDGE, lacks("host", "routed")), "ip": either(LINUX_BRIDGE, ROUTED)}),
     Factor("flowtable", 0.5, {
         "none": nothing,
         "port": host.flowtable("tap0"),
         "bridge": host.flowtable("br0"),
-    }, {"*": ROUTED}),
+    }, {"*": ROUTED, "port": lacks("attachment", "ovs"), "bridge": ANY_BRIDGE}),
     Factor("qdisc", 0.4, {
         "default": nothing,
         "htb_fq_codel": host.on_ports(*host.htb("fq_codel")),
@@ -179,13 +200,13 @@ TABLE: list[Factor[Scene]] = [
         "drops_udp": host.drop_udp,
         "police_out": host.on_ports(*host.tc_filter("egress", host.POLICE)),
         "police_in": host.on_ports(*host.tc_filter("ingress", host.POLICE)),
-    }),
+    }, {"ifb": NO_REDIRECT, "police_in": NO_REDIRECT}),
     Factor("ring", 0.1, {"1000": nothing, "64": host.short_ring}),
     Factor("uplink", 0.15, {
         "plain": nothing,
         "ifb": partial(host.redirect_to_ifb, device="uplink"),
         "slow_return": host.slow_return,
-    }),
+    }, {"ifb": NO_REDIRECT}),
     # The client.
     Factor("path", 0.8, {
         "direct": nothing,

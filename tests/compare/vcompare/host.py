@@ -15,13 +15,16 @@ POLICE = "police rate 40mbit burst 200k mtu 70k drop"
 def add_bridge(scene: Scene, name: str, options: str = "") -> None:
     # A fixed address, since a bridge otherwise takes that of a port, which may go.
     mac = f"02:00:00:00:01:{len(scene.host.ip):02x}"
-    scene.host.ip.append(f"link add {name} address {mac} type bridge mcast_snooping 0 {options}")
+    kind = f"type bridge mcast_snooping 0 {options}"
+    if scene.attachment == "bridge":
+        scene.host.ip.append(f"link add {name} address {mac} {kind}")
     scene.raise_link(scene.host, name)
 
 
 def bridged(scene: Scene) -> None:
-    add_bridge(scene, "br0")
-    scene.raise_link(scene.host, "uplink", "master br0")
+    if scene.has_bridge:
+        add_bridge(scene, "br0")
+        scene.join("uplink")
 
 
 def vlan_aware(scene: Scene) -> None:
@@ -38,14 +41,18 @@ def two_bridges(scene: Scene) -> None:
         scene.raise_link(scene.host, device, f"master {bridge}")
 
 
-def routed(scene: Scene) -> None:
-    add_bridge(scene, "br0")
+def route_uplink(scene: Scene) -> None:
     scene.raise_link(scene.host, "uplink")
     scene.subnet = INSIDE
     scene.assign(scene.host, "uplink", OUTSIDE, HOST)
-    scene.assign(scene.host, "br0", INSIDE, HOST)
     scene.forward(scene.host)
     scene.client.ip.append(f"route add default via {scene.address(OUTSIDE, HOST)}")
+
+
+def routed(scene: Scene) -> None:
+    add_bridge(scene, "br0")
+    route_uplink(scene)
+    scene.assign(scene.host, "br0", INSIDE, HOST)
 
 
 def translate(scene: Scene) -> None:

@@ -70,6 +70,9 @@ class Scene(ExitStack):
         self.subnet = OUTSIDE
         self.mtu = 1500
         self.offloads = True
+        self.attachment = "bridge"
+        # Joins a device of the host to the attachment.
+        self.join: Callable[[str], None] = self.join_bridge
         self.ports: list[Port] = []
         # Each configures a port, also one to which the guest moves.
         self.port_setup: list[Callable[[str], None]] = []
@@ -85,6 +88,13 @@ class Scene(ExitStack):
         self.events: list[Callable[[Scene], Script]] = []
         self.background: list[Script] = []
         self.pause_around_events = False
+
+    @property
+    def has_bridge(self) -> bool:
+        return self.attachment in ("bridge", "ovs")
+
+    def join_bridge(self, device: str) -> None:
+        self.raise_link(self.host, device, "master br0")
 
     def add_node(self) -> Node:
         node = Node(self)
@@ -126,7 +136,7 @@ class Scene(ExitStack):
 
     def add_port(self, name: str, nic: int) -> Port:
         tap = self.host.open_tap(name, self.offloads)
-        self.raise_link(self.host, name, "master br0")
+        self.join(name)
         turns = self.traffic.turns
         times = [str(round(t * 1e6)) for t in (turns.wait, turns.round) if turns.wait]
         port = Port(name, tap, nic, self.host.start("relay", [tap.fileno(), nic], *times))
@@ -140,7 +150,7 @@ class Scene(ExitStack):
             node.commit()
         with self.host.inside():
             for name, value in self.knobs.items() if self.served else ():
-                write_knob(name, value)
+                write_knob(name if self.has_bridge else name.replace("/br0/", "/default/"), value)
         self.knobs = {}
 
     def stop_guest(self) -> None:

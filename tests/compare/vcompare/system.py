@@ -48,6 +48,11 @@ def run(*argv: str, text: str = "") -> None:
         raise SetupError(f"{' '.join(argv)} failed: {done.stderr.decode()}{text}")
 
 
+def run_batch(program: str, commands: list[str]) -> None:
+    if commands:
+        run(program, "-batch", "-", text="\n".join(commands) + "\n")
+
+
 def tool(name: str) -> Path:
     path = Path(os.environ["LAB_TOOLS"], name)
     if not path.exists():
@@ -86,6 +91,7 @@ class Node:
     def __init__(self, resources: ExitStack) -> None:
         self.resources = resources
         self.ip: list[str] = []
+        self.ovs: list[str] = []
         self.tc: list[str] = []
         self.nft: list[str] = []
         self.sysctls: dict[str, object] = {}
@@ -106,14 +112,16 @@ class Node:
     def commit(self) -> None:
         """Carries out what has been collected."""
         with self.inside():
-            for program, commands in (IP, self.ip), (TC, self.tc):
-                if commands:
-                    run(program, "-batch", "-", text="\n".join(commands) + "\n")
+            run_batch(IP, self.ip)
+            # Before tc, since the switch deletes the qdiscs of a new port.
+            if self.ovs:
+                run("ovs-vsctl", *" -- ".join(self.ovs).split())
+            run_batch(TC, self.tc)
             if self.nft:
                 load_rules("\n".join(self.nft) + "\n")
             for name, value in self.sysctls.items():
                 write_sysctl(name, value)
-        self.ip, self.tc, self.nft, self.sysctls = [], [], [], {}
+        self.ip, self.ovs, self.tc, self.nft, self.sysctls = [], [], [], [], {}
 
     def link(self, name: str, other: "Node", peer: str) -> None:
         """Adds a veth pair. The other node must commit later than this one."""
@@ -161,6 +169,8 @@ class Module:
         with tempfile.TemporaryDirectory() as directory:
             run("strip", "--strip-debug", "-o", f"{directory}/vsnoop.ko", str(path))
             self.image = io.FileIO(f"{directory}/vsnoop.ko")
+        # Older releases serve only the Linux bridge, and lack this knob.
+        self.has_attachments = b"all_guests" in self.image.readall()
 
     def load(self) -> None:
         check(libc.syscall(SYS_FINIT_MODULE, self.image.fileno(), b"", 0), "load vsnoop.ko")

@@ -17,9 +17,9 @@ from .verdict import Outcome, Status, Verdict, decide
 
 # Loaded first, since a module that loads on demand would delay only the run that needs it first.
 KERNEL_MODULES = """
-bridge br_netfilter veth tun ifb bonding tcp_bbr tcp_dctcp
+bridge br_netfilter openvswitch veth tun ifb bonding tcp_bbr tcp_dctcp
 sch_netem sch_htb sch_tbf sch_sfq sch_fq sch_fq_codel sch_cake sch_ingress
-cls_u32 act_mirred act_police act_gact
+cls_u32 cls_flower act_mirred act_police act_gact
 nft_ct nft_nat nft_masq nft_chain_nat nft_numgen nft_fwd_netdev nft_dup_netdev nft_flow_offload
 nf_flow_table_inet nf_conntrack_bridge
 """
