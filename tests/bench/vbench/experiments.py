@@ -63,6 +63,8 @@ class Cell:
 
 BASE = Cell()
 SIZES = 100 * KB, MB, 10 * MB
+ATTACHMENTS = "bridge", "ovs", "routed", "tc"
+PORT_COUNTS = 20, 2000
 PAPER = Cell(machine="xen-one-core", load=60, rtt=0.2, size=100 * KB)
 SHARES = Cell("shares", "namespaces", guests=5, load=0, rtt=1, size=0)
 PAIR = Cell("messages", guests=2, load=0, from_guest=True, size=0)
@@ -94,6 +96,7 @@ EXPERIMENTS = {
             Cell(machine="xen-credit2"),
         )
     ],
+    "attachments": [Cell("attachments")],
     "paper": [replace(PAPER, vintage=True), PAPER],
     "iperf3": [Cell("iperf3", size=0, rtt=20)],
     "nginx": [Cell("nginx", new=True, rtt=20)],
@@ -102,6 +105,7 @@ EXPERIMENTS = {
     "mpi": [Cell("mpi", "xen-real-time", load=60, from_guest=True)],
     "host-cpu": [Cell("host-cpu", "xen-one-core", size=20 * MB, from_guest=True)],
     "packets": [Cell(w, "bare", guests=0, size=0) for w in ("unserved", "flows", "held")],
+    "ports": [Cell("ports", "bare", guests=0, size=0)],
     "mbfq": [SHARES, Cell("shaping-cost", "bare", guests=0, size=0)],
     "pvtcp": [
         *(

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from .analysis import Figures
-from .experiments import KB, MB, SIZES, Cell
+from .experiments import ATTACHMENTS, KB, MB, PORT_COUNTS, SIZES, Cell
 from .stats import Estimate
 
 TICK_MS = 4
@@ -53,6 +53,26 @@ def against_eager(cell: Cell, figures: Figures) -> Iterator[Check]:
         if metric.endswith("_ms") and "eager" in times:
             ratio = times["vsnoop"].over(times["eager"])
             yield Check(f"{metric}, default / eager", 1.1, cell.conditions, ratio)
+
+
+def attachments(_: Cell, figures: Figures) -> Iterator[Check]:
+    """A gain is the time without vSnoop over that with it."""
+    for metric in "read_ms", "acked_ms":
+        plain, served = figures[f"plain_{metric}"], figures[f"vsnoop_{metric}"]
+        gains = {name: plain[name].over(served[name]).value for name in ATTACHMENTS}
+        replicas = {name: plain[name].medians / served[name].medians for name in ATTACHMENTS}
+        for name in ATTACHMENTS[1:]:
+            ratio = Estimate.of(gains["bridge"] / gains[name], replicas["bridge"] / replicas[name])
+            case = f"{name}: {gains['bridge']:.2f} / {gains[name]:.2f}"
+            yield Check(f"gain in {metric}, bridge / other", 1 / 0.9, case, ratio)
+
+
+def ports(_: Cell, figures: Figures) -> Iterator[Check]:
+    few, many = PORT_COUNTS
+    added = figures["added_cpu_us"]
+    for kind in "bridged", "routed":
+        ratio = added[f"{kind} among {many}"].over(added[f"{kind} among {few}"])
+        yield Check(f"the module's CPU for a port, among {many} / {few}", 1.1, kind, ratio)
 
 
 def host_cpu(cell: Cell, figures: Figures) -> Iterator[Check]:
@@ -130,6 +150,7 @@ def connects(cell: Cell, figures: Figures) -> Iterator[Check]:
 
 def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges = {"transfer": transfer, "host-cpu": host_cpu, "unserved": unserved, "flows": flows}
+    judges |= {"attachments": attachments, "ports": ports}
     judges |= {"shares": shares, "shaping-cost": shaping_cost}
     judges |= {"timeouts": timeouts, "recovery": recovery, "guest-cpu": guest_cpu}
     judges |= {"messages": messages, "connects": connects}

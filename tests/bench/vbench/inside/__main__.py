@@ -9,11 +9,12 @@ from collections.abc import Callable
 
 from ..experiments import SHARES, Cell, select
 from ..store import Samples
-from . import absence, host, packets, pair, programs, shaping_cost, shares, testbed, transfer
+from . import absence, host, packets, pair, ports, programs, shaping_cost, shares, testbed, transfer
 
 WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "transfer": transfer.times,
     "eager": transfer.against_eager,
+    "attachments": transfer.attachments,
     "host-cpu": transfer.host_cpu,
     "iperf3": programs.iperf3,
     "nginx": programs.nginx,
@@ -22,6 +23,7 @@ WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "unserved": packets.unserved,
     "flows": packets.flows,
     "held": packets.held,
+    "ports": ports.ports,
     "shares": shares.shares,
     "shaping-cost": shaping_cost.shaping_cost,
     "timeouts": absence.timeouts,

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 CLONE_NEWNET = 0x40000000
+ATTACHMENT = Path("/run/lab/attachment")
 LIBC = ctypes.CDLL(None, use_errno=True)
 
 
@@ -25,7 +26,12 @@ def load_module() -> None:
 
 
 def enable(on: bool, eager: bool = False) -> None:
-    """Drains first."""
+    """Drains first. Where the guests are on no bridge, it serves only the first."""
+    if ATTACHMENT.exists() and ATTACHMENT.read_text().strip() in ("routed", "tc"):
+        knobs = Path("/proc/sys/net/vsnoop/port", run("guest", "port", "1").strip())
+        for knob, value in ("mode", "off"), ("eager", int(eager)), ("mode", "on" if on else "auto"):
+            (knobs / knob).write_text(str(value))
+        return
     sysctl("net.vsnoop.conf.br0.enable", 0)
     sysctl("net.vsnoop.conf.br0.eager", int(eager))
     sysctl("net.vsnoop.conf.br0.enable", int(on))

@@ -5,7 +5,7 @@ import json
 import random
 from dataclasses import replace
 
-from ..experiments import MB, Cell
+from ..experiments import ATTACHMENTS, MB, Cell
 from ..store import Samples
 from . import host, testbed
 from .testbed import ADDRESS, PATHS
@@ -55,6 +55,27 @@ def times(cell: Cell, rounds: int, paths: tuple[str, ...] = (*PATHS, "limit", *P
 def against_eager(cell: Cell, rounds: int) -> Samples:
     """Only the two paths through vSnoop, which takes a fraction of the time."""
     return times(cell, rounds, ("vsnoop", "eager"))
+
+
+def attachments(cell: Cell, rounds: int) -> Samples:
+    """The same guests on each attachment in turn, without vSnoop and with it."""
+    samples: Samples = {}
+    try:
+        for name in ATTACHMENTS:
+            host.run("attach", name)
+            before = host.counters()["early_bytes"]
+            paths = times(cell, rounds, ("plain", "vsnoop"))
+            if host.counters()["early_bytes"] == before:
+                raise RuntimeError(f"vSnoop has acknowledged nothing on {name}")
+            samples[name] = {
+                f"{path}_{metric}": paths[path][metric]
+                for metric in ("read_ms", "acked_ms")
+                for path in paths
+            }
+    finally:
+        host.run("attach", "bridge")
+        host.run("ip", "link", "set", "limit", "master", "br0")
+    return samples
 
 
 def host_cpu(cell: Cell, rounds: int) -> Samples:
