@@ -41,13 +41,21 @@ class Switch:
     def settle(self):
         """Waits for the packets that the datapath had no flow for and gave to the daemon. Such a
         packet wakes a handler thread at once, and can wake another on its way."""
-        if not self.handlers:
-            for thread in Path(f"/proc/{self.daemon.pid}/task").iterdir():
-                if (thread / "comm").read_text().startswith("handler"):
-                    self.handlers.append(os.open(thread / "wchan", os.O_RDONLY))
-                    self.namespace.callback(os.close, self.handlers[-1])
-            assert self.handlers
-        wait_until(
-            lambda: all(b"poll" in os.pread(file, 64, 0) for file in 2 * self.handlers),
-            "Open vSwitch to be idle",
-        )
+        wait_until(self.is_idle, "Open vSwitch to be idle")
+
+    def is_idle(self):
+        try:
+            self.handlers = self.handlers or self.open_handlers()
+            states = [os.pread(file, 64, 0) for file in 2 * self.handlers]
+        except (ProcessLookupError, FileNotFoundError):
+            # The daemon replaces its threads when it is reconfigured.
+            self.handlers = states = []
+        return states and all(b"poll" in state for state in states)
+
+    def open_handlers(self):
+        files = []
+        for thread in Path(f"/proc/{self.daemon.pid}/task").iterdir():
+            if (thread / "comm").read_text().startswith("handler"):
+                files.append(os.open(thread / "wchan", os.O_RDONLY))
+                self.namespace.callback(os.close, files[-1])
+        return files
