@@ -94,15 +94,12 @@ def test_a_port_on_no_bridge_is_enabled_saved_and_drained(ctl, bridge, attachmen
 
 
 def test_doctor_explains_a_vpn_and_an_uplink(own, host):
-    module.set_knob("all_guests", 1)
     Port(host, "wan")
     host.ip("tuntap add vpn mode tap", "link set wan up", "route add default dev wan")
     ctl = own(Ctl(host))
-
-    def doubts():
-        return {port["name"]: port["doubt"] for port in ctl.json("status")["ports"]}
-
-    wait_until(lambda: doubts() == {"vpn": "vpn", "wan": "uplink"}, "both doubts")
+    doubts = {port["name"]: port["doubt"] for port in ctl.json("status")["ports"]}
+    assert doubts == {"vpn": "vpn", "wan": "uplink"}
+    module.set_knob("all_guests", 1)
     assert {("doubted", "vpn"), ("doubted", "wan")} <= set(ctl.findings(1))
 
 

@@ -68,6 +68,7 @@ static int put_target(struct sk_buff *skb, const struct vs_target *target)
 	case VSNOOP_SCOPE_BRIDGE:
 		break;
 	case VSNOOP_SCOPE_PORT:
+		vs_port_reexamine(vs_target_port(target));
 		if (put_port(skb, vs_target_port(target)))
 			return -EMSGSIZE;
 		break;

@@ -85,8 +85,10 @@ void vs_group_update(struct vs_group *group)
 {
 	struct vs_port *port;
 
-	list_for_each_entry(port, &group->ports, node)
+	list_for_each_entry(port, &group->ports, node) {
+		vs_port_reexamine(port);
 		vs_port_update(port);
+	}
 }
 
 void vs_groups_update(void)

@@ -40,6 +40,13 @@ void vs_port_examine(struct vs_port *port)
 	rcu_read_unlock();
 }
 
+/* The same for a port whose routes may have changed while nobody was watching them. */
+void vs_port_reexamine(struct vs_port *port)
+{
+	if (!port->device.master && !port->hooked)
+		vs_port_examine(port);
+}
+
 /* Why mode auto does not take the port, or NULL. To enable a Linux bridge asks for all its taps. */
 const char *vs_port_doubt(const struct vs_port *port)
 {

@@ -103,6 +103,7 @@ unsigned int vs_port_count(void);
 /* guest.c */
 bool vs_port_may_lead_to_guest(const struct net_device *dev);
 void vs_port_examine(struct vs_port *port);
+void vs_port_reexamine(struct vs_port *port);
 const char *vs_port_doubt(const struct vs_port *port);
 bool vs_port_is_guest(const struct vs_port *port);
 bool vs_port_is_wanted(const struct vs_port *port);
