@@ -2,15 +2,17 @@
 """Set-ups of real hosts, each run without the module and with it. The lab is on the instruction
 clock, so times do not depend on the machine. A test loads the modules that it needs."""
 
+import shutil
 import sys
 from pathlib import Path
 
 import pytest
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "vm"))
+sys.path[:0] = (str(Path(__file__).parents[1] / name) for name in ("vm", "compare"))
 pytest.register_assert_rewrite("scene", "stream", "trial")
 
 from trial import Trial  # noqa: E402
+from vcompare import resident  # noqa: E402
 
 from rig import module  # noqa: E402
 
@@ -30,6 +32,8 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def lab():
     module.prepare()
+    # Tests run these in mid-transfer, when a wait for the file server would count as time.
+    resident.keep([Path(shutil.which(name)) for name in ("ip", "tc", "nft", "bridge", "relay")])
 
 
 @pytest.fixture(params=["idle", "waiting"])

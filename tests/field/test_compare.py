@@ -7,17 +7,14 @@ import sys
 from pathlib import Path
 
 import pytest
+from vcompare.composition import Factor, conflicts, draw, parse, shrink, spell
+from vcompare.factors import TABLE
+from vcompare.traffic import GuestEnd, Traffic, Workload, pattern
+from vcompare.verdict import Fault, Outcome, Status, decide, judge
 
 from rig import module, system
 
 COMPARE = Path(__file__).parents[1] / "compare"
-sys.path.insert(0, str(COMPARE))
-
-from vcompare.composition import Factor, conflicts, draw, parse, shrink, spell  # noqa: E402
-from vcompare.factors import TABLE  # noqa: E402
-from vcompare.traffic import GuestEnd, Traffic, Workload, pattern  # noqa: E402
-from vcompare.verdict import Fault, Outcome, Status, decide, judge  # noqa: E402
-
 MIB = 1 << 20
 
 
