@@ -48,6 +48,8 @@ def test_a_black_hole_reports_nothing(trial, family):
         too_big = "icmp type destination-unreachable drop; icmpv6 type packet-too-big drop"
         router.nft(chain("inet", "output", too_big))
         scene.client.set("ipv4/tcp_mtu_probing", 1)
+        # It probes at the first time-out after 0.6 s. The usual 3 s fall right on the fourth.
+        scene.client.set("ipv4/tcp_retries1", 1)
         return seconds_through(scene, router, server, family)
 
     trial.assert_no_slower(seconds)
