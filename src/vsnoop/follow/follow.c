@@ -15,7 +15,6 @@
 #define SEARCH_AFTER 2
 /* And before all is sent blindly on its own port, without a sign that it answers elsewhere. */
 #define BLIND_AFTER 5
-#define SOLICIT_MS 1000
 
 /* The port to which the sender's packets go now, if that is another in the same network. */
 static struct vs_port *destination_port(const struct vs_flow *flow, const struct vs_group *group)
@@ -87,11 +86,8 @@ static void try_other_addresses(struct vs_flow *flow, bool reads)
 	ether_addr_copy(mac, port->last_mac);
 	if (is_valid_ether_addr(mac) && !ether_addr_equal(mac, flow->template.guest_mac) && reads)
 		probe_at(flow, port, mac);
-	if (reads && !flow->conn.forwarded && flow->conn.transmit.unanswered >= SEARCH_AFTER &&
-	    jiffies - port->solicited_at > msecs_to_jiffies(SOLICIT_MS)) {
-		port->solicited_at = jiffies;
-		vs_solicit(flow);
-	}
+	if (reads && flow->conn.transmit.unanswered >= SEARCH_AFTER)
+		vs_solicit(flow, port);
 	vs_follow_probe(flow, port->group);
 	other = destination_port(flow, port->group);
 	if (other && destination->ifindex != flow->search.clues.claimant.ifindex)

@@ -15,14 +15,14 @@ static int *entry_of(const struct net *net, const u8 *mac)
 	return &ifindexes[hash_64(ether_addr_to_u64(mac) ^ net_hash_mix(net), TABLE_BITS)];
 }
 
-/* The guest of @port has sent a frame from another address than its last. */
+/* The guest of @port uses @mac. Call for a new address, and for frames that may announce one. */
 void vs_macs_note(struct vs_port *port, const u8 *mac)
 {
 	ether_addr_copy(port->last_mac, mac);
 	WRITE_ONCE(*entry_of(dev_net(port->dev), mac), port->dev->ifindex);
 }
 
-/* The hooked port whose guest has most recently begun to use @mac, or NULL. Needs RTNL. */
+/* The hooked port whose guest has most recently announced @mac, or NULL. Needs RTNL. */
 struct vs_port *vs_macs_find(struct net *net, const u8 *mac)
 {
 	int ifindex = READ_ONCE(*entry_of(net, mac));

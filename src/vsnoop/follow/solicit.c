@@ -13,6 +13,8 @@
 #include "follow/solicit.h"
 #include "path/emit.h"
 
+#define SOLICIT_MS 1000
+
 struct solicitation {
 	struct ethhdr eth;
 	struct ipv6hdr ip;
@@ -21,14 +23,14 @@ struct solicitation {
 } __packed;
 
 /* With no sender address, it changes no ARP table (RFC 5227, 2.1.1). */
-static struct sk_buff *arp_probe(const struct vs_flow *flow)
+static struct sk_buff *arp_probe(const struct vs_flow *flow, struct net_device *dev)
 {
 	return arp_create(ARPOP_REQUEST, ETH_P_ARP, flow->key.guest_addr.s6_addr32[0],
-			  flow->port->dev, 0, NULL, flow->template.sender_mac, NULL);
+			  dev, 0, NULL, flow->template.sender_mac, NULL);
 }
 
 /* With no link-layer address option, it changes no neighbour cache (RFC 4861, 7.2.3). */
-static struct sk_buff *neighbour_solicitation(const struct vs_flow *flow)
+static struct sk_buff *neighbour_solicitation(const struct vs_flow *flow, struct net_device *dev)
 {
 	struct icmp6hdr icmp = { .icmp6_type = NDISC_NEIGHBOUR_SOLICITATION };
 	const struct in6_addr *target = &flow->key.guest_addr;
@@ -42,7 +44,7 @@ static struct sk_buff *neighbour_solicitation(const struct vs_flow *flow)
 	struct ethhdr eth = { .h_proto = htons(ETH_P_IPV6) };
 	struct sk_buff *skb;
 
-	skb = netdev_alloc_skb_ip_align(flow->port->dev, sizeof(struct solicitation));
+	skb = netdev_alloc_skb_ip_align(dev, sizeof(struct solicitation));
 	if (!skb)
 		return NULL;
 	ip.saddr = flow->key.sender_addr;
@@ -59,15 +61,22 @@ static struct sk_buff *neighbour_solicitation(const struct vs_flow *flow)
 	return skb;
 }
 
-/* Asks the guest of a locked flow for its address. Its answer sets port->last_mac. */
-void vs_solicit(struct vs_flow *flow)
+/*
+ * Asks the guest on @port for the address of a locked flow's guest, at most once a second.
+ * Its answer sets port->last_mac, and teaches the switch.
+ */
+void vs_solicit(struct vs_flow *flow, struct vs_port *port)
 {
-	struct sk_buff *skb = flow->key.ipv6 ? neighbour_solicitation(flow) : arp_probe(flow);
+	struct sk_buff *skb;
 
+	if (flow->conn.forwarded || jiffies - port->solicited_at <= msecs_to_jiffies(SOLICIT_MS))
+		return;
+	port->solicited_at = jiffies;
+	skb = flow->key.ipv6 ? neighbour_solicitation(flow, port->dev) : arp_probe(flow, port->dev);
 	if (!skb)
 		return;
 	skb_reset_mac_header(skb);
 	if (flow->template.vlan_proto)
 		__vlan_hwaccel_put_tag(skb, flow->template.vlan_proto, flow->template.vlan_tci);
-	vs_emit_queue(flow, skb);
+	vs_emit_queue_at(flow, skb, port);
 }

@@ -4,6 +4,6 @@
 
 #include "path/flow.h"
 
-void vs_solicit(struct vs_flow *flow);
+void vs_solicit(struct vs_flow *flow, struct vs_port *port);
 
 #endif

@@ -232,8 +232,11 @@ static noinline unsigned int guest_packet(struct vs_port *port, struct sk_buff *
 	bool foreign;
 
 	parsed = parse(port, &packet, skb, 0);
-	if (parsed == VS_PARSED_OTHER)
+	if (parsed == VS_PARSED_OTHER) {
+		/* A bond that fails over announces an address that this port has used before. */
+		vs_macs_note(port, eth_hdr(skb)->h_source);
 		vs_icmp_from_guest(port, skb);
+	}
 	if (parsed != VS_PARSED_TCP)
 		return NF_ACCEPT;
 	if (unlikely(READ_ONCE(port->listener.missed)))

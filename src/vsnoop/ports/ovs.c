@@ -8,6 +8,7 @@
 #include <net/dst.h>
 
 #include "follow/macs.h"
+#include "follow/solicit.h"
 #include "path/emit.h"
 #include "path/hook.h"
 #include "path/inject.h"
@@ -46,6 +47,8 @@ static void ovs_probe(struct vs_flow *flow, const struct vs_group *group)
 
 	if (!port || port == flow->port || port->attachment != &vs_ovs_attachment)
 		return;
+	/* Early ACKs from the old port may have made a learning switch forget the new one. */
+	vs_solicit(flow, port);
 	vs_conn_describe_probe(&flow->conn, &probe);
 	skb = vs_emit_for_guest(flow, &probe, NULL, entry ?: group->device.dev);
 	if (!skb)
