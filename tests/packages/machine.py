@@ -108,6 +108,7 @@ def boot(series, out, payload, after=None):
             machine.run("systemctl is-system-running --wait || ! systemctl --failed")
             yield machine
             machine.run("journalctl --boot --unit 'vsnoop*' --output short-monotonic")
+            machine.attempt("tail -n 40 /var/log/libvirt/web.console /var/log/libvirt/qemu/web.log")
             # The guest ignores the power button, and libvirt-guests would wait for it.
             machine.attempt("virsh destroy web")
             machine.send("guest-shutdown")
