@@ -81,7 +81,7 @@ def command(series, out, payload, channel):
         *("-machine", "q35,sata=off,smbus=off", *qemu.ACCELERATOR["real"], "-cpu", qemu.CPU),
         *("-m", "2048", "-serial", f"file:{out}/console.log"),
         *("-kernel", system / f"vmlinux-{series}", "-initrd", system / f"initrd-{series}"),
-        *("-append", f"{arguments} {qemu.LINUX_ARGUMENTS}"),
+        *("-append", f"{arguments} {qemu.clock_arguments('real')} {qemu.LINUX_ARGUMENTS}"),
         *("-drive", f"if=virtio,cache=unsafe,file={qemu.escape(out)}/disk"),
         *("-drive", f"if=virtio,format=raw,snapshot=on,file={qemu.escape(payload)}"),
         *("-chardev", f"socket,id=agent,fd={channel.fileno()}", "-device", "virtio-serial-pci"),

@@ -59,6 +59,14 @@ def shares_code(options: Namespace) -> bool:
     return bool(cpus > 1 and options.clock == "real")
 
 
+def clock_arguments(clock: str) -> str:
+    """In real time the emulated TSC is the machine's. A kernel that measures it while the emulator
+    waits for a CPU gets it wrong by any factor, and all its clocks with it."""
+    # On x86, BogoMIPS are twice the TSC's megahertz, however fast the CPU runs at the moment.
+    found = re.search(r"^bogomips\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    return f"tsc_early_khz={float(found[1]) * 500:.0f}" if found and clock == "real" else ""
+
+
 def escape(path: Path) -> str:
     return str(path).replace(",", ",,")
 
@@ -72,7 +80,8 @@ def boot(options: Namespace, image: Path) -> list[str]:
     """The initramfs is named relative to QEMU's directory, as multiboot cannot quote a path."""
     linux = f"{LINUX_ARGUMENTS} {options.append}"
     if options.hypervisor != "xen":
-        return ["-kernel", str(image), "-initrd", "host.cpio", "-append", f"console=ttyS0 {linux}"]
+        linux = f"console=ttyS0 {clock_arguments(options.clock)} {linux}"
+        return ["-kernel", str(image), "-initrd", "host.cpio", "-append", linux]
     dom0 = f"dom0_mem={options.memory}M,max:{options.memory}M dom0_max_vcpus={options.dom0_cpus}"
     return [
         *("-kernel", str(cache.xen() / "xen.elf")),
