@@ -21,18 +21,18 @@
  * @packets: has its own lock
  * @added: packets so far; guarded by that lock
  * @sent: how many of them have entered the host; written only by @tasklet
- * @sending: the one that is entering now; used only on its own CPU
  * @tasklet: sends them
  */
 struct vs_inject_queue {
 	struct sk_buff_head packets;
 	unsigned long added;
 	unsigned long sent;
-	const struct sk_buff *sending;
 	struct tasklet_struct tasklet;
 };
 
 static DEFINE_PER_CPU(struct vs_inject_queue, queues);
+/* The packet that is entering the host on this CPU. A queue's tasklet can run on any CPU. */
+static DEFINE_PER_CPU(const struct sk_buff *, sending);
 
 static bool has_pending(const struct vs_flow *flow)
 {
@@ -102,7 +102,7 @@ void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached)
 /* For an attachment whose early ACKs pass the place where the guest's packets are read. */
 bool vs_inject_is_sending(const struct sk_buff *skb)
 {
-	return raw_cpu_read(queues.sending) == skb;
+	return this_cpu_read(sending) == skb;
 }
 
 static struct sk_buff *dequeue(struct vs_inject_queue *queue)
@@ -127,9 +127,9 @@ static void send_pending(struct tasklet_struct *tasklet)
 		void (*send)(struct sk_buff *skb) = *vs_emit_sender_of(skb);
 
 		*vs_emit_sender_of(skb) = NULL;
-		queue->sending = skb;
+		this_cpu_write(sending, skb);
 		send(skb);
-		queue->sending = NULL;
+		this_cpu_write(sending, NULL);
 		dev_put(dev);
 		WRITE_ONCE(queue->sent, queue->sent + 1);
 	}
