@@ -27,10 +27,14 @@ def pause(scene: Scene, seconds: float) -> Script:
 
 
 def flap_carrier(scene: Scene) -> Script:
+    """The kernel acts on a change up to a second late, unless it is asked about the link. No
+    link is in group 1, so nothing is printed."""
     scene.late = True
     for on in False, True:
         if not scene.ports[0].tap.closed:
             set_carrier(scene.ports[0].tap, on)
+            scene.host.ip.append(f"link show dev {scene.ports[0].name} group 1")
+            scene.commit()
         yield OUTAGE
 
 
