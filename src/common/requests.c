@@ -208,9 +208,8 @@ static int read_setting(struct genl_info *info, const struct nlattr *nest,
 }
 
 /* Hands the settings of a VSNOOP_CMD_SET to @take, up to the first error. Needs RTNL. */
-int vs_for_each_setting(struct genl_info *info, const struct vs_knob *table,
-			int (*take)(const struct vs_setting *setting,
-				    struct netlink_ext_ack *extack))
+int vs_take_settings(struct genl_info *info, const struct vs_knob *table,
+		     int (*take)(const struct vs_setting *setting, struct netlink_ext_ack *extack))
 {
 	struct vs_setting setting;
 	const struct nlattr *nest;

@@ -156,7 +156,7 @@ static int set(struct sk_buff *skb, struct genl_info *info)
 	int err;
 
 	rtnl_lock();
-	err = vs_for_each_setting(info, mbfq_knob_table, mbfq_settings_propose) ?:
+	err = vs_take_settings(info, mbfq_knob_table, mbfq_settings_propose) ?:
 	      mbfq_settings_commit(&sums, info->extack);
 	if (sums.uplink)
 		send_sums(info, &sums);

@@ -172,8 +172,8 @@ static int set_knobs(struct sk_buff *skb, struct genl_info *info)
 	int err;
 
 	rtnl_lock();
-	err = vs_for_each_setting(info, vs_knobs, vs_knob_check) ?:
-	      vs_for_each_setting(info, vs_knobs, apply_setting);
+	err = vs_take_settings(info, vs_knobs, vs_knob_check) ?:
+	      vs_take_settings(info, vs_knobs, apply_setting);
 	rtnl_unlock();
 	return err;
 }
