@@ -160,3 +160,11 @@ def test_eager_buffering_for_a_slow_reader_is_found_and_shrunk(compare):
 def test_first_seeds_are_no_worse_with_the_module(compare):
     status, lines = compare("--count=8", "--shrink=0")
     assert (status, lines[-1]) == (0, "8 passed, 0 failed, 0 skipped")
+
+
+def test_a_bond_fails_over_on_open_vswitch(compare):
+    """The datapath goes on using the old port for a moment, and must not learn it again."""
+    factors = "attachment=ovs host=routed cpu=waiting guest=bonded reader=slow opener=guest nat=on"
+    factors += " firewall=ip uplink=slow_return ecn=on event=drain fail_over=bond"
+    status, lines = compare(f"--factors={factors}", "--shrink=0")
+    assert (status, lines[-1]) == (0, "1 passed, 0 failed, 0 skipped")

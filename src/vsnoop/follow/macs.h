@@ -9,6 +9,7 @@
 #include "ports/port.h"
 
 void vs_macs_note(struct vs_port *port, const u8 *mac);
+bool vs_macs_has_moved(const struct vs_port *port, const u8 *mac, u32 since);
 struct vs_port *vs_macs_find(struct net *net, const u8 *mac);
 
 #endif

@@ -46,7 +46,7 @@ void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 }
 
 /*
- * A bridge learns from early ACKs. One that a timer sends after the guest has moved, as in
+ * A bridge learns from early ACKs. One that is sent after the guest has moved, as in
  * a bond's fail-over, would draw all of the guest's traffic back to the port that it has left.
  */
 static bool would_mislead_bridge(const struct vs_flow *flow, const struct vs_tcp *tcp)
@@ -54,8 +54,9 @@ static bool would_mislead_bridge(const struct vs_flow *flow, const struct vs_tcp
 	const struct vs_conn *conn = &flow->conn;
 	bool moved;
 
-	if (conn->sender_heard == conn->policy.now || conn->guest_heard == conn->policy.now ||
-	    tcp->flags & VS_RST || !flow->attachment->has_left)
+	if ((conn->sender_heard == conn->policy.now && !flow->attachment->learns_late) ||
+	    conn->guest_heard == conn->policy.now || tcp->flags & VS_RST ||
+	    !flow->attachment->has_left)
 		return false;
 	rcu_read_lock();
 	moved = flow->attachment->has_left(flow);
@@ -67,8 +68,11 @@ void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	struct vs_flow *flow = vs_flow_of(conn);
 
-	if (would_mislead_bridge(flow, tcp))
+	if (would_mislead_bridge(flow, tcp)) {
+		/* Should the guest be here after all, its next ACK takes this one's place. */
+		conn->asked = true;
 		return;
+	}
 	if (!vs_inject(flow, vs_emit_for_sender(flow, tcp)))
 		vs_count_port(flow->port, VS_ALLOC_FAILURES);
 	else if (!(tcp->flags & VS_RST))

@@ -28,6 +28,7 @@ struct vs_place {
  * struct vs_attachment - all that differs between attachments
  * @name: for the operator
  * @is_reversed: the device transmits what the guest sends, and receives what is for it
+ * @learns_late: the sender's packets may go on arriving at a port that the guest has left
  * @hook: makes the port's packets come through path/hook.c; needs RTNL
  * @unhook: ends that, though the hooks may run until a grace period has passed
  * @to_sender: takes a packet for the sender, as eth_type_trans() leaves it, and sends it the
@@ -50,6 +51,7 @@ struct vs_place {
 struct vs_attachment {
 	const char *name;
 	bool is_reversed;
+	bool learns_late;
 	int (*hook)(struct vs_port *port);
 	void (*unhook)(struct vs_port *port);
 	void (*to_sender)(struct sk_buff *skb);

@@ -26,6 +26,11 @@ static void receive_frame(struct sk_buff *skb)
 	ovs_receive(skb);
 }
 
+static bool ovs_has_left(const struct vs_flow *flow)
+{
+	return vs_macs_has_moved(flow->port, flow->template.guest_mac, flow->conn.guest_heard);
+}
+
 /* The port by which the sender's packets entered, or NULL if they came from the host's stack. */
 static struct net_device *entry_port(const struct vs_flow *flow, const struct vs_group *group)
 {
@@ -81,9 +86,11 @@ static void ovs_reset_sender(struct vs_flow *flow, const struct vs_group *group,
 
 const struct vs_attachment vs_ovs_attachment = {
 	.name = "ovs",
+	.learns_late = true,
 	.hook = vs_hooks_register,
 	.unhook = vs_hooks_unregister,
 	.to_sender = ovs_receive,
+	.has_left = ovs_has_left,
 	.probe = ovs_probe,
 	.reset_sender = ovs_reset_sender,
 };
