@@ -162,9 +162,17 @@ def test_first_seeds_are_no_worse_with_the_module(compare):
     assert (status, lines[-1]) == (0, "8 passed, 0 failed, 0 skipped")
 
 
-def test_a_bond_fails_over_on_open_vswitch(compare):
-    """The datapath goes on using the old port for a moment, and must not learn it again."""
-    factors = "attachment=ovs host=routed cpu=waiting guest=bonded reader=slow opener=guest nat=on"
-    factors += " firewall=ip uplink=slow_return ecn=on event=drain fail_over=bond"
-    status, lines = compare(f"--factors={factors}", "--shrink=0")
+FINDINGS = {
+    # The datapath goes on using the old port for a moment, and must not learn it again.
+    "bond on Open vSwitch": "attachment=ovs host=routed cpu=waiting guest=bonded reader=slow"
+    " opener=guest nat=on firewall=ip uplink=slow_return ecn=on event=drain fail_over=bond",
+    # The answers to lateness probes reach the sender as duplicate ACKs.
+    "slow line without SACK": "mtu=1420 attachment=ovs host=routed guest=served_router line=slow"
+    " flowtable=bridge path=reordering congestion=bbr sack=off event=qdisc_added event2=drain",
+}
+
+
+@pytest.mark.parametrize("name", FINDINGS)
+def test_a_former_finding_is_no_worse_with_the_module(compare, name):
+    status, lines = compare(f"--factors={FINDINGS[name]}", "--shrink=0")
     assert (status, lines[-1]) == (0, "1 passed, 0 failed, 0 skipped")

@@ -96,6 +96,9 @@ static bool probe_time(const struct vs_conn *conn, u32 *due)
 		return false;
 	*due = borrow->silent_since + (outstanding > conn->transmit.congestion.mss ?
 				       SILENCE_MS : SINGLE_SEGMENT_SILENCE_MS);
+	/* Without D-SACK the sender takes the answer for a sign of loss, so probe seldom. */
+	if (!conn->sack_ok)
+		*due += 2 * borrow->beyond_ms;
 	fresh = borrow->active ? vs_lateness_fresh_for(vs_env_lateness(conn), now) : 0;
 	if (fresh)
 		*due = vs_later(*due, now + fresh);
