@@ -256,6 +256,7 @@ TABLE: list[Factor[Scene]] = [
     Factor("ending", 0.12, scheduled(ENDINGS), {
         # libslirp passes a reset on as a reset or as a FIN, by its timing.
         "guest_reset": lacks("guest", "slirp"),
+        "client_reset": either(lacks("guest", "slirp"), lacks("traffic", "echo", "requests")),
         "guest_deaf": lacks("guest"),
     }),
     Factor("events_in", 0.35, {
