@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Kbuild does not link one object into several modules, so each compiles its own copy. */
+/* mbfq.ko's copy of the shared code. Kbuild does not link one object into several modules. */
 #include "common/devices.c"
 #include "common/knob.c"
 #include "common/netlink.c"
