@@ -133,7 +133,7 @@ class OvsTunnel(OvsFirewall):
     protocol, udp_port = "geneve", 6081
 
     def lay_uplink(self, client):
-        system.run("modprobe", f"vport-{self.protocol}")
+        system.run("modprobe", self.protocol)
         options = f"type={self.protocol} options:remote_ip=203.0.113.2 options:key=5"
         self.uplink = f"add-port br0 tunnel -- set interface tunnel {options}"
         self.host.ip(
