@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from rig import module, system
+from rig.attachment import over
 
 REFERENCE = Path(__file__).parents[2] / "docs/reference.md"
 
@@ -24,11 +25,13 @@ def names_in(cell):
     return re.findall(r"`(\w+)`", cell)
 
 
+@over("bridge", "ovs")
 @pytest.mark.parametrize(
     ("heading", "place"), [("Per bridge", "conf/br0"), ("Per port", "port/tap0")]
 )
 def test_knobs_of_devices_are_documented(bridge, heading, place):
-    assert bridge.host.list(f"vsnoop/{place}") == set(documented(heading, "knob"))
+    lacking = set() if bridge.attachment.kind == "ovs" else {"bridge"}
+    assert bridge.host.list(f"vsnoop/{place}") == set(documented(heading, "knob")) - lacking
 
 
 def test_defaults_exist_for_all_bridge_knobs_but_drain(host):

@@ -49,8 +49,10 @@ class Switch:
             states = [os.pread(file, 64, 0) for file in 2 * self.handlers]
         except (ProcessLookupError, FileNotFoundError):
             # The daemon replaces its threads when it is reconfigured.
-            self.handlers = states = []
-        return states and all(b"poll" in state for state in states)
+            self.handlers = []
+            return False
+        # Without a bridge it has no handlers.
+        return all(b"poll" in state for state in states)
 
     def open_handlers(self):
         files = []
