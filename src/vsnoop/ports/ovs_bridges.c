@@ -8,9 +8,6 @@
 
 #include "ports/ovs.h"
 
-/* ovs-vswitchd may add a new bridge's ports this long before the bridge's own device. */
-#define SAME_CHANGE_MS 500
-
 /* While the module loads, it has not seen all devices yet. */
 static bool loaded;
 
@@ -34,7 +31,6 @@ void vs_ovs_assign(struct vs_port *port, struct vs_group *group)
 	WRITE_ONCE(port->conf.bridge, group == datapath_of(port) ? 0 : group->device.dev->ifindex);
 	WRITE_ONCE(port->group, group);
 	list_move_tail(&port->node, &group->ports);
-	port->guessed_until = 0;
 }
 
 /* The one internal device besides the datapath's own, or NULL. */
@@ -54,14 +50,13 @@ static struct vs_group *only_bridge(const struct vs_port *port)
 
 static void guess_bridge(struct vs_port *port)
 {
-	struct vs_group *group = only_bridge(port);
-
-	vs_ovs_assign(port, group ?: datapath_of(port));
-	if (group)
-		port->guessed_until = (jiffies + msecs_to_jiffies(SAME_CHANGE_MS)) ?: 1;
+	vs_ovs_assign(port, only_bridge(port) ?: datapath_of(port));
 }
 
-/* The uevent makes udev run vsnoopctl, which asks Open vSwitch. */
+/*
+ * The uevent makes udev run vsnoopctl, which asks Open vSwitch. That also corrects the guess
+ * for a port that was added just ahead of its own new bridge.
+ */
 void vs_ovs_port_added(struct vs_port *port)
 {
 	char *environment[2] = {};
@@ -74,7 +69,7 @@ void vs_ovs_port_added(struct vs_port *port)
 		kobject_uevent_env(&port->dev->dev.kobj, KOBJ_CHANGE, environment);
 }
 
-/* With more than three internal devices, nothing was guessed before and nothing can be now. */
+/* For the ports whose bridge is unknown. Nothing can be guessed among several bridges. */
 static void guess_again(struct net *net)
 {
 	struct vs_device *device;
@@ -83,13 +78,12 @@ static void guess_again(struct net *net)
 	struct vs_port *port;
 
 	list_for_each_entry(group, &vs_net_of(net)->ovs_groups, ovs_node)
-		if (++count > 3)
+		if (++count > 2)
 			return;
 	list_for_each_entry(group, &vs_net_of(net)->ovs_groups, ovs_node) {
 		list_for_each_entry(device, &group->device.members, node) {
 			port = vs_port_of(device);
-			if (port->conf.bridge &&
-			    !(port->guessed_until && time_before(jiffies, port->guessed_until)))
+			if (port->conf.bridge)
 				continue;
 			guess_bridge(port);
 			vs_port_update(port);

@@ -46,7 +46,6 @@ struct vs_tc_link {
  * @orphan_memory: what they hold
  * @tc: for a port on no bridge
  * @doubt: why it may be no guest's, or NULL; see vs_port_doubt()
- * @guessed_until: jiffies until which its Open vSwitch bridge may be guessed anew, or 0
  * @conf: its knobs
  * @sysctl: their files
  * @node: in the group's list
@@ -73,7 +72,6 @@ struct vs_port {
 	unsigned long orphan_memory;
 	struct vs_tc_link tc;
 	const char *doubt;
-	unsigned long guessed_until;
 	struct vs_port_conf conf;
 	struct vs_sysctl *sysctl;
 	struct list_head node;
