@@ -38,7 +38,6 @@ def boot(kind):
 def drain():
     """Until then, a segment that is still on its way could be held and pin the module."""
     rig.set_knob("orphan_timeout", 1)
-    rig.set_knob("drain_timeout", rig.PATIENCE_S)
     rig.set_knob("drain", 1)
 
 
@@ -52,6 +51,7 @@ def guest(request):
         if os.path.exists(f"/sys/module/{name}"):
             rig.run("rmmod", name)
         rig.run("insmod", f"{os.environ['LAB_MODULES']}/{name}.ko")
+    rig.set_knob("drain_timeout", rig.PATIENCE_S)
     rig.set_on_bridges("enable", 1)
     yield guest
     # Pytest shows this only for a test that failed.

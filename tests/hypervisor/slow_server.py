@@ -14,11 +14,12 @@ def serve(port, rate):
         client = listener.accept()[0]
     with client, client.makefile("rb") as request:
         headers = dict(line.lower().split(b" ", 1) for line in iter(request.readline, b"\r\n"))
-        left, digest, due = int(headers[b"content-length:"]), hashlib.md5(), None
+        left, digest, due = int(headers[b"content-length:"]), hashlib.md5(), 0
         while left and (data := request.read(min(left, rate // 10))):
             digest.update(data)
             left -= len(data)
-            due = (due or time.monotonic()) + len(data) / rate
+            # Making up for a long delay at once would be fast reading.
+            due = max(due, time.monotonic() - 0.2) + len(data) / rate
             time.sleep(max(due - time.monotonic(), 0))
         client.sendall(b"HTTP/1.0 201 Created\r\n\r\n" + digest.hexdigest().encode())
 

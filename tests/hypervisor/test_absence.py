@@ -6,12 +6,11 @@ import os
 import subprocess
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from rig import CTL, HYPERVISOR, on_guests, run, wait_for
 
-AWAY_S = 0.8
+AWAY_S, MOST_ABSENCES = 0.8, 30
 HOG = f"import time\nend = time.time() + {AWAY_S}\nwhile time.time() < end: pass"
 
 
@@ -22,9 +21,10 @@ def keep_away(guest):
         guest.resume()
         return
     # As on a real host, the back end goes on and fills the ring.
-    for name in Path("/proc").glob("[0-9]*/task/*/comm"):
-        if name.exists() and name.read_text().startswith("vhost-"):
-            os.sched_setaffinity(int(name.parent.name), {0})
+    for thread in run("ps", "-eLo", "tid=,comm=").splitlines():
+        number, name = thread.split(maxsplit=1)
+        if name.startswith("vhost-"):
+            os.sched_setaffinity(int(number), {0})
     run("taskset", "-c", 1, "chrt", "-f", 50, sys.executable, "-Sc", HOG)
 
 
@@ -40,13 +40,18 @@ def report(guest):
 
 @pytest.fixture
 def sending(guest):
-    """Small messages with a long round trip, so that one is nearly always in flight."""
+    """Small messages with a long round trip, so that one is nearly always in flight. Each vCPU
+    has a sender and keeps its timers: the first to return may read the ACKs for the others."""
     run("shape", "none", 100)
     server = subprocess.Popen(["client", "xfer", "serve"], stdout=subprocess.DEVNULL)
     wait_for("the server", lambda: run("client", "ss", "-Hlt", "sport", "5001"))
     options = "--bytes=1000 --trials=100000 --gap=0 --connection=reused"
-    guest.do("run", "sh", "-c", f"xfer send 192.0.2.2 {options} >/dev/null 2>&1 </dev/null &")
-    wait_for("the sender", lambda: run("client", "ss", "-Ht", "sport", "5001"))
+    cpus = int(guest.do("run", "nproc"))
+    guest.do("run", "sysctl", "kernel.timer_migration=0")
+    for cpu in range(cpus):
+        sender = f"taskset -c {cpu} xfer send 192.0.2.2 {options}"
+        guest.do("run", "sh", "-c", f"{sender} >/dev/null 2>&1 </dev/null &")
+    wait_for("the senders", lambda: run("client", "ss", "-Ht", "sport", "5001").count("\n") == cpus)
     yield
     guest.do("run", "rmmod", "pvtcp")
     guest.do("run", "insmod", f"{os.environ['LAB_MODULES']}/pvtcp.ko")
@@ -75,6 +80,6 @@ def test_an_absence_fires_a_timer_unless_pvtcp_is_on(guest, sending):
         return noticed and postponed and grown["corrected_samples"] and not fired
 
     assert report(guest)["steal_source"] == HYPERVISOR
-    wait_for("an absence that fires no timer", absorbed)
+    assert any(absorbed() for _ in range(MOST_ABSENCES))
     guest.set("pvtcp/enable", 0)
-    wait_for("an absence that fires a timer", fired_by_absence)
+    assert any(fired_by_absence() for _ in range(MOST_ABSENCES))

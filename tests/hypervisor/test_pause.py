@@ -27,6 +27,8 @@ def test_100_megabytes_each_way_under_repeated_pauses(guest, connect, family, ea
     transfer = connect(25 * MB, family, reverse=25 * MB, parts=4)
     for part in range(1, 5):
         guest.pause()
+        # A guest that has shut its window within the last second gets no new allowance.
+        time.sleep(0 if eager else 1.1)
         transfer.start()
         wait_for("data to be held", lambda: stat("held_bytes") > MB)
         guest.resume()

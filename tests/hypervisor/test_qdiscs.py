@@ -52,8 +52,16 @@ def out_of_order(guest):
     return int(dict(zip(names.split(), values.split(), strict=True))["TCPOFOQueue"])
 
 
+@pytest.fixture
+def fixed_hashes():
+    """After a time-out the client's socket would take a new hash, and with it another queue."""
+    run("client", "sysctl", "net.core.txrehash=0")
+    yield
+    run("client", "sysctl", "net.core.txrehash=1")
+
+
 @on_guests("smp")
-def test_a_flow_keeps_to_one_queue_of_a_vif(guest, connect, tc):
+def test_a_flow_keeps_to_one_queue_of_a_vif(guest, fixed_hashes, connect, tc):
     """Packets that the module builds must take the queue of those that it passes or clones.
     Were their queue left to chance, eight flows would all miss that once in 256 runs."""
     assert len(list(Path("/sys/class/net", guest.port, "queues").glob("tx-*"))) == 2

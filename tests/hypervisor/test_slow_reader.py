@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from rig import CTL, MB, PATIENCE_S, SERVERS, on_guests, run, stat, wait_for
+from rig import CTL, MB, PATIENCE_S, SERVERS, flows, on_guests, run, stat, wait_for
 
 pytestmark = on_guests("pv", "vhost")
 HERE = Path(__file__).parent
@@ -46,15 +46,14 @@ def small_send_buffer():
 
 
 @contextmanager
-def sending_to_late(guest, end):
-    """Yields the hash of what END sends meanwhile. The guest misses its start."""
+def sending_to_paused(guest, end):
+    """Yields the hash of what END sends meanwhile, when the host holds a megabyte of it."""
     data = random.Random(0).randbytes(SIZE)
     end.settimeout(PATIENCE_S)
     with ThreadPoolExecutor(1) as pool:
         guest.pause()
         sending = pool.submit(end.sendall, data)
         wait_for("data to be held", lambda: stat("held_bytes") >= MB)
-        guest.resume()
         yield hashlib.md5(data).hexdigest()
     sending.result()
 
@@ -71,8 +70,9 @@ def test_an_upload_through_nginx_is_answered_in_time(guest, small_send_buffer, s
     with socket.create_connection(("192.0.2.2", 8080)) as end:
         end.sendall(b"PUT /file HTTP/1.0\r\nContent-Length: %d\r\n\r\n" % SIZE)
         wait_for("nginx's request", lambda: stat("data_bytes"))
-        with sending_to_late(guest, end) as digest:
-            held = []
+        with sending_to_paused(guest, end) as digest:
+            held = [stat("held_bytes")]
+            guest.resume()
             while not select.select([end], [], [], 0.5)[0]:
                 held.append(stat("held_bytes"))
             with end.makefile() as reply:
@@ -82,6 +82,8 @@ def test_an_upload_through_nginx_is_answered_in_time(guest, small_send_buffer, s
 
 
 def test_a_guest_that_runs_a_limited_curl_can_be_drained(guest, start):
+    """curl reads megabytes at once, which earns a larger allowance, and then sleeps for seconds.
+    So what is held has a bound only before it runs, and the drain's time has none."""
     with socket.create_server(("192.0.2.1", 0)) as listener:
         listener.settimeout(PATIENCE_S)
         url = "http://{}:{}/".format(*listener.getsockname())
@@ -91,8 +93,12 @@ def test_a_guest_that_runs_a_limited_curl_can_be_drained(guest, start):
     with end:
         assert end.recv(1000).endswith(b"\r\n\r\n")
         end.sendall(b"HTTP/1.0 200 OK\r\nContent-Length: %d\r\n\r\n" % SIZE)
-        with sending_to_late(guest, end) as digest:
+        with sending_to_paused(guest, end) as digest:
+            drain = start(CTL, "drain", guest.port, f"--timeout={PATIENCE_S}s")
+            wait_for("the drain", lambda: any(flow["STATE"] == "DRAINING" for flow in flows()))
             assert stat("held_bytes") <= MOST_HELD
-            run(CTL, "drain", guest.port)
+            guest.resume()
+            drain.stdout.read()
+            assert drain.wait() == 0
             assert stat("held_bytes") == 0
             assert curl.stdout.read().split()[0] == digest
