@@ -6,15 +6,15 @@ import socket
 import pytest
 
 from rig import module, system
-from rig.network import send_to_paused
+from rig.network import accelerating
 from rig.uplink import UDP_SEGMENT, Uplink
 
 pytestmark = pytest.mark.usefixtures("mbfq")
 
 
 def limit(link, rate):
-    link.share(19)
     link.ctl("bandwidth", link.guests[0].port, f"max_rate={rate}")
+    link.share(19)
     system.wait_until(lambda: link.figures(link.guests[0].port)["limit"], "the limit to apply")
 
 
@@ -67,12 +67,15 @@ def test_gso_packets_are_charged_as_on_the_wire(own, kind, rate):
 
 
 def test_the_queue_is_bounded_and_a_sparse_flow_gets_past_it(own):
+    """One flow in 64 hashes to the flood's own queue, so any of several will do."""
     link = own(Uplink(1))
     limit(link, "200kbit")
+    link.do_without_arp(1)
     link.flood(1, 4)
     system.wait_until(lambda: link.figures("veth1")["dropped_packets"] > 500, "drops")
     assert 0 < link.figures("veth1")["queued_bytes"] <= 256 << 10
-    link.guests[0].connect(link.sink(1), bytes=1000).finish()
+    sparse = link.guests[0].connect(link.sink(1), bytes=1000, parallel=4, connection="new")
+    assert sparse.go().await_event("done")[0]["whole"]
 
 
 def test_streams_arrive_whole(own, ipv6):
@@ -95,14 +98,23 @@ def test_traffic_between_guests_is_not_limited(own):
 
 
 def test_early_acks_get_past_their_guests_upload(own):
+    """The guest's own packets may hash to the flood's queue, so it sends them only before the
+    limit and after it."""
     link = own(Uplink(1, kind="tap"))
+    (guest,) = link.guests
+    transfer = link.client.connect(guest.address, bytes=500_000)
     limit(link, "64kbit")
+    link.do_without_arp(1)
     link.flood(1, 2)
-    await_queue(link, "tap1")
-    send_to_paused(link.client, link.guests[0], bytes=500_000)
-    figures = link.figures("tap1")
+    system.wait_until(lambda: link.figures("tap1")["dropped_packets"], "a full queue")
+    with accelerating(500_000):
+        with guest.paused():
+            transfer.go().await_event("acked")
+            early_acks, figures = module.stat("early_acks"), link.figures("tap1")
+            link.ctl("bandwidth", "uplink", "uplink=no")
+        transfer.finish()
     assert figures["queued_bytes"] > 10_000
-    assert figures["urgent_bytes"] >= module.stat("early_acks") * 60 > 0
+    assert figures["urgent_bytes"] >= early_acks * 60 > 0
 
 
 def test_only_the_hosts_own_control_packets_are_free(own):

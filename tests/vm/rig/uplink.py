@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """Guests that send through a slow uplink, and what arrives of each, counted without the module."""
 
+import json
 import socket
 import threading
 import time
@@ -66,6 +67,14 @@ class Uplink(Network):
         options = {"bytes": "100G", "no_hash": True} | options
         transfer = self.senders[number].connect(self.sink(number), **options).go()
         return lambda: end(transfer.process)
+
+    def do_without_arp(self, number):
+        """On one boot in 64, a guest's ARP packets hash to the queue that its flood fills."""
+        sender = self.senders[number]
+        (sink,) = json.loads(self.client.run("ip", "-json", "link", "show", f"to{number}"))
+        neighbours = {self.sink(number): sink["address"], self.client.address: self.client.mac}
+        sender.ip(*(f"neigh replace {ip} lladdr {mac} dev eth0" for ip, mac in neighbours.items()))
+        self.client.ip(f"neigh replace {sender.address} lladdr {sender.mac} dev eth0")
 
     def flood(self, number, mbit, size=1400, source="", burst=40):
         """Sends UDP in GSO packets until the namespace is closed."""
