@@ -2,6 +2,8 @@
 """Each test gets a freshly loaded module, which must be empty and removable afterwards."""
 
 import errno
+import gc
+import os
 from contextlib import closing
 
 import pytest
@@ -15,6 +17,8 @@ from rig.script import Bridge
 @pytest.fixture(scope="session", autouse=True)
 def lab():
     module.prepare()
+    # A collection that walks all of pytest's objects stops a test for longer than a time-out.
+    gc.freeze()
 
 
 @pytest.hookimpl(hookwrapper=True)
@@ -88,6 +92,16 @@ def net(own, attachment):
 @pytest.fixture
 def guest(net):
     return net.add_guest()
+
+
+@pytest.fixture
+def one_cpu():
+    """A veth queues for each CPU, so with several it reorders packets by itself. This holds only
+    for the programs that start after it."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(allowed)})
+    yield
+    os.sched_setaffinity(0, allowed)
 
 
 @pytest.fixture

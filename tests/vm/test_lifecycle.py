@@ -13,12 +13,12 @@ from rig.system import wait_until
 @pytest.mark.parametrize("victim", ["port", "bridge", "uplink", "namespace"])
 def test_deleting_under_traffic_neither_hangs_nor_leaks(own, victim):
     module.set_knob("orphan_timeout", 1)
-    module.set_knob("idle_timeout", 1)
     net = own(Network())
     guest = net.add_guest(kind="veth")
     net.client.connect(guest.address, bytes="1G", reverse="1G", parallel=2).go()
     net.client.connect(guest.address, read_delay=900_000, bytes=1_000_000).go().await_event("acked")
     assert module.stat("held_bytes") > 500_000
+    module.set_knob("idle_timeout", 1)
     if victim == "namespace":
         net.host.close()
     else:

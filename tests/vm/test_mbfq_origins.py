@@ -271,6 +271,8 @@ def test_something_goes_while_packets_wait(build, layout, change):
         module.unload("mbfq")
         send_datagrams(net.guests[0], net)
     else:
+        # What it resends could be queued anew.
+        net.guests[0].pause()
         net.host.ip(change)
         assert not mbfq.devices().get("tap1", {}).get("queued_bytes")
 

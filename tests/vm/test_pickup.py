@@ -41,6 +41,8 @@ def test_enabling_under_a_real_connection_shows_no_window_that_cannot_be_honoure
     net.set("conf/br0/enable", 0)
     net.set("conf/br0/buf_size", 1 << 20)
     guest.set("ipv4/tcp_rmem", "4096 131072 6291456")
+    # A probe that goes unanswered is followed by one with a byte, which would count as dropped.
+    guest.set("ipv4/tcp_invalid_ratelimit", 0)
     net.host.netem(guest.port, "delay 10ms")
     uplink = Capture(net.host, "uplink")
     transfer = net.client.connect(guest.address, bytes=3_000_000, read_delay=1500)

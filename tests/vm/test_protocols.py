@@ -19,8 +19,9 @@ def test_every_mix_of_options_is_accelerated(net, guest):
         for knob, value in zip(knobs, mix, strict=True):
             net.client.set(f"ipv4/tcp_{knob}", value)
         send_to_paused(net.client, guest, bytes=200_000)
-        syn_ack, *acks = sent_by(guest.address, uplink.segments())
-        acks = [ack for ack in acks if ack.ports == syn_ack.ports]
+        answers = sent_by(guest.address, uplink.segments())
+        syn_ack = next(each for each in answers if each.flags & SYN)
+        acks = [each for each in answers if each.ports == syn_ack.ports and not each.flags & SYN]
         timestamps, sack, _, ecn = mix
         assert bool(syn_ack.flags & ECE) == ecn
         assert {(bool(ack.ts), ack.options) for ack in acks} == {(timestamps, b"")}
@@ -55,7 +56,9 @@ def test_signed_and_multipath_connections_pass_bit_for_bit(net, guest, options, 
     guest.serve(port=5002, **options)
     uplink, port = Capture(net.host, "uplink"), Capture(net.host, guest.port)
     send_unaccelerated(net.client, guest.address, port=5002, bytes=100_000, reverse=9000, **options)
+    # MPTCP goes on closing after the program has ended. Neither end may add to a capture now.
     guest.pause()
+    net.client.ip("link set eth0 down")
     outside, inside = ({s.frame for s in place.segments()} for place in (uplink, port))
     assert len(inside) > 5
     assert outside == inside

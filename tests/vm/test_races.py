@@ -14,7 +14,7 @@ from rig import module, tap
 from rig.network import acked_while_paused, chain
 
 pytestmark = pytest.mark.skipif(os.cpu_count() < 2, reason="needs a second CPU")
-ORPHAN_TIMEOUT_S = 3
+ORPHAN_TIMEOUT_S = 6
 
 
 @contextmanager

@@ -135,7 +135,7 @@ def test_a_closed_port_is_still_refused(net, guest):
     assert module.stat("early_acks") == 0
 
 
-def test_neither_end_fails_a_paws_check(net, guest):
+def test_neither_end_fails_a_paws_check(one_cpu, net, guest):
     with acked_while_paused(net.client, guest, bytes=1_000_000, reverse=100_000):
         time.sleep(0.3)
     assert [end.tcp_counter("PAWSEstab") for end in (net.client, guest)] == [0, 0]

@@ -13,6 +13,8 @@ FINIT_MODULE, DELETE_MODULE = 313, 176
 def prepare():
     assert "LAB_MODULES" in os.environ, "this loads modules, so it runs only inside the lab"
     system.run("modprobe", "-a", "bridge", "veth", "tun")
+    # Otherwise the messages of earlier tests count against the rate limit of the module's.
+    system.write("/proc/sys/net/core/message_cost", 0)
 
 
 def loaded(name="vsnoop"):

@@ -2,7 +2,8 @@
 """A bridge or another attachment between taps, on which a test plays both the sender and the guest.
 
 A write to a tap returns when the kernel has dealt with the frame, so what it caused can be read at
-once. Only the module's timers add packets later: resends and probes for the guest.
+once. Only the module's timers add packets later: resends and probes for the guest, and probes for
+the sender once the guest has been silent for over a second.
 """
 
 import random
@@ -134,7 +135,8 @@ class Connection:
         self.start, self.guest_start = start, (start + 123456789) % WRAP
         self.sender_clock = self.guest_clock = WRAP - 3
         self.window = window  # the guest's, in bytes
-        self.guest_sent = 0
+        self.guest_sent = self.sender_acked = 0
+        self.guest_acks = set()
         self.given = []  # all that the guest has been sent
         self.told = []  # all that the sender has been sent
         self.unread = 0
@@ -187,6 +189,8 @@ class Connection:
 
     def send(self, seq, length=0, partial=False, gso_size=0, **fields):
         """Sends a segment as the sender, and returns what the sender gets."""
+        if self.sender_acked < (ack := fields.get("ack", self.guest_sent)) <= self.guest_sent:
+            self.sender_acked = ack
         self.last_frame = self.uplink.send(
             self.from_sender(seq, length, **fields), partial, gso_size
         )
@@ -207,17 +211,23 @@ class Connection:
     def ack(self, ack, partial=False, **fields):
         """Sends a segment as the guest, and returns what the sender gets."""
         segment = self.from_guest(ack, **fields)
+        self.guest_acks.add(ack)
         if "seq" not in fields:
             self.guest_sent += len(segment.data) + bool(segment.flags & FIN)
         self.last_frame = self.guest.send(segment, partial)
-        return self.at_sender()
+        return self.at_sender(with_probes="seq" in fields)
 
-    def at_sender(self):
-        """Returns what has reached the sender since the last call."""
+    def is_probe(self, segment):
+        is_bare = not segment.data and not segment.flags & (SYN | FIN | RST)
+        return is_bare and segment.seq == self.sender_acked - 1
+
+    def at_sender(self, with_probes=False):
+        """Returns what has reached the sender since the last call. Whether the module has sent it a
+        probe meanwhile depends on the speed of the test."""
         arrived = self.uplink.take(self.vlan, self.ports[::-1])
         arrived = [relative(segment, self.guest_start, self.start) for segment in arrived]
         self.told += arrived
-        return arrived
+        return [segment for segment in arrived if with_probes or not self.is_probe(segment)]
 
     def collect(self):
         for segment in self.guest.take(self.guest_vlan, self.ports):
@@ -242,6 +252,9 @@ class Connection:
         self.collect()
         end = 0
         for segment in sorted(self.given, key=lambda segment: segment.seq):
+            # A probe may repeat an acknowledged byte, which the module no longer has.
+            if segment.data == b"\0" and segment.seq + 2 in self.guest_acks:
+                continue
             if segment.data and 0 <= segment.seq <= end and not segment.flags & SYN:
                 assert segment.data == STREAM[segment.seq : segment.seq + len(segment.data)]
                 end = max(end, segment.seq + len(segment.data))
