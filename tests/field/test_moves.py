@@ -97,7 +97,7 @@ def test_a_bond_in_the_guest_fails_over(trial, cause, mac):
     need("bonding")
     policy = "active" if mac == "new" else "none"
 
-    def seconds(scene):
+    def seconds_and_timeouts(scene):
         vm = scene.add_vm(configure=False)
         vm.add_card("eth1", "second")
         vm.address = "192.0.2.11"
@@ -113,9 +113,18 @@ def test_a_bond_in_the_guest_fails_over(trial, cause, mac):
             else:
                 vm.ip("link set bond type bond active_slave eth1")
         assert "Active Slave: eth1" in vm.proc("bonding/bond")
-        return stream.seconds
+        return stream.seconds, scene.client.tcp_counter("TCPTimeouts")
 
-    trial.assert_no_slower(seconds, slack=TIMEOUT_S)
+    def check(plain, served):
+        (off, plain_timeouts), (on, timeouts) = plain, served
+        assert timeouts <= plain_timeouts + 1
+        # What goes to a new MAC is lost until the host has found the guest. The time-out that
+        # repairs it also counts the sender's queue, and follows a tail loss probe.
+        is_long = mac == "new" and timeouts > plain_timeouts
+        trial.assert_as_fast(off, on, slack=2 * TIMEOUT_S if is_long else TIMEOUT_S)
+        trial.assert_borrowed()
+
+    trial.compare(seconds_and_timeouts, check)
 
 
 @forms("outage", 1.5, others=[0.05, 5])
