@@ -29,8 +29,12 @@ class Ctl:
 
     def __call__(self, *words, status=0, wrapper=(), **options):
         """Returns the output, then the messages."""
-        with self.namespace.entered():
+        with open(PROGRAM, "rb") as file, self.namespace.entered():
             argv = [*wrapper, PROGRAM, *words]
+            # Other users and user namespaces cannot reach a checkout in a closed home directory.
+            if (wrapper or "user" in options) and "pass_fds" not in options:
+                argv[len(wrapper)] = f"/proc/self/fd/{file.fileno()}"
+                options["pass_fds"] = [file.fileno()]
             done = subprocess.run(argv, capture_output=True, text=True, timeout=PATIENCE, **options)
         assert done.returncode == status, done.stdout + done.stderr
         return done.stdout + done.stderr
