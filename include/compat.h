@@ -76,6 +76,11 @@
 	((struct sock *)container_of(timer, struct inet_connection_sock, icsk_retransmit_timer))
 #endif
 
+#include <net/genetlink.h>
+#ifndef GENL_MCAST_CAP_NET_ADMIN
+#define GENL_MCAST_CAP_NET_ADMIN GENL_UNS_ADMIN_PERM
+#endif
+
 #ifndef HAVE_RTNL_LOCK_KILLABLE
 #include <linux/rtnetlink.h>
 #define rtnl_lock_killable() (rtnl_lock(), 0)

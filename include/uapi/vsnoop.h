@@ -9,6 +9,7 @@
 
 #define VSNOOP_GENL_NAME	"vsnoop"
 #define VSNOOP_GENL_VERSION	1
+#define VSNOOP_GENL_EVENTS	"events"
 #define VSNOOP_NO_BRIDGE	"-"
 
 /**
@@ -20,12 +21,27 @@
  * @VSNOOP_CMD_SET: takes any number of VSNOOP_A_SETTING, checks them all, then
  *	applies them in order. It does not wait for the drains that it starts.
  * @VSNOOP_CMD_GET_FLOWS: dumps the flows, as messages of VSNOOP_A_FLOW_*
+ * @VSNOOP_CMD_LEASE: drains the host, a bridge or a port for as long as the
+ *	sender's socket is open, whatever the drain knob and other leases do. Takes
+ *	VSNOOP_A_SCOPE, VSNOOP_A_IFINDEX and VSNOOP_A_NETNS. A socket has one lease
+ *	of a target, however often it asks. The lease stays with a port that changes
+ *	its bridge.
+ * @VSNOOP_CMD_RELEASE: ends such a lease of this socket, even if its target has gone
+ * @VSNOOP_CMD_PORT_NEW: event: a port has appeared, joined or left a bridge, or
+ *	been renamed. After the first three its knobs have their defaults.
+ * @VSNOOP_CMD_PORT_GONE: event: a port has gone, or is about to change its bridge
+ * @VSNOOP_CMD_DRAINED: event: the drain that a lease or a knob asked of this host,
+ *	bridge or port has finished. It comes even if nothing was held.
  *
- * The last two need CAP_NET_ADMIN in the initial user namespace.
+ * Events go to the multicast group VSNOOP_GENL_EVENTS of the target's namespace and
+ * of the initial one, with VSNOOP_A_SCOPE, VSNOOP_A_IFINDEX, VSNOOP_A_IFNAME and
+ * VSNOOP_A_NETNS. Joining the group needs CAP_NET_ADMIN.
+ *
+ * All requests but VSNOOP_CMD_GET need CAP_NET_ADMIN in the initial user namespace.
  *
  * With that capability, and from the initial network namespace, a dump with
- * VSNOOP_A_ALL_NETNS goes on to the other namespaces, and a setting may name
- * one. Their messages carry the namespace's inode number. Without both, the
+ * VSNOOP_A_ALL_NETNS goes on to the other namespaces, and a setting or lease may
+ * name one. Their messages carry the namespace's inode number. Without both, the
  * flag is ignored and such a setting is refused.
  *
  * VSNOOP_SCOPE_BRIDGE is that of Linux and of Open vSwitch bridges. A port that
@@ -36,6 +52,11 @@ enum vsnoop_cmd {
 	VSNOOP_CMD_GET,
 	VSNOOP_CMD_SET,
 	VSNOOP_CMD_GET_FLOWS,
+	VSNOOP_CMD_LEASE,
+	VSNOOP_CMD_RELEASE,
+	VSNOOP_CMD_PORT_NEW,
+	VSNOOP_CMD_PORT_GONE,
+	VSNOOP_CMD_DRAINED,
 };
 
 enum vsnoop_scope {
@@ -67,6 +88,7 @@ enum {
 	VSNOOP_A_ATTACHMENT,	/* string: bridge, ovs, routed, tc or macvtap */
 	VSNOOP_A_DOUBT,		/* string, why mode auto leaves a tap alone: vpn or uplink */
 	VSNOOP_A_UPLINK,	/* u32, ifindex of the uplink that a sender shares; mbfq.ko only */
+	VSNOOP_A_LEASES,	/* u32, how many leases drain it; absent if none */
 	__VSNOOP_A_MAX
 };
 

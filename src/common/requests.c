@@ -91,13 +91,12 @@ static bool next_target(struct dump_cursor *cursor, struct net *own, const struc
 	}
 }
 
-static int put_target(struct sk_buff *skb, const struct vs_dump_ops *ops,
-		      const struct vs_target *target, u32 inode)
+/* @inode is that of the target's namespace, or 0 if that is the reader's own. */
+int vs_put_target(struct sk_buff *skb, const struct vs_target *target, u32 inode)
 {
 	return nla_put_u32(skb, VSNOOP_A_SCOPE, target->scope) ||
 	       (inode && nla_put_u32(skb, VSNOOP_A_NETNS, inode)) ||
-	       (target->device && vs_put_interface(skb, target->device->dev)) ||
-	       ops->fill(skb, target);
+	       (target->device && vs_put_interface(skb, target->device->dev));
 }
 
 int vs_dump_targets(struct sk_buff *skb, struct netlink_callback *cb,
@@ -112,7 +111,8 @@ int vs_dump_targets(struct sk_buff *skb, struct netlink_callback *cb,
 	while ((more = next_target(cursor, sock_net(skb->sk), ops, &target))) {
 		header = vs_start_message(skb, cb, ops->family, VSNOOP_CMD_GET);
 		if (!header ||
-		    !vs_end_message(skb, header, put_target(skb, ops, &target, cursor->inode)))
+		    !vs_end_message(skb, header, vs_put_target(skb, &target, cursor->inode) ||
+						 ops->fill(skb, &target)))
 			break;
 		cursor->position++;
 	}
@@ -138,15 +138,15 @@ static int find_net(struct genl_info *info, const struct nlattr *attr, struct ne
 	return -ENODEV;
 }
 
-static int find_target(struct genl_info *info, struct nlattr **attrs, struct vs_target *target)
+/* Fills in @target, whose scope is set. Either attribute may be NULL. Needs RTNL. */
+int vs_find_target(struct genl_info *info, const struct nlattr *netns, const struct nlattr *ifindex,
+		   struct vs_target *target)
 {
-	const struct nlattr *ifindex = attrs[VSNOOP_A_VALUE_IFINDEX];
-	int err = find_net(info, attrs[VSNOOP_A_VALUE_NETNS], &target->net);
+	int err = find_net(info, netns, &target->net);
 	struct net_device *dev;
 
 	if (err)
 		return err;
-	target->scope = nla_get_u32(attrs[VSNOOP_A_VALUE_SCOPE]);
 	target->device = NULL;
 	if (target->scope == VSNOOP_SCOPE_HOST && !net_eq(target->net, &init_net)) {
 		GENL_SET_ERR_MSG(info, "the host's knobs are in the initial network namespace");
@@ -191,7 +191,9 @@ static int read_setting(struct genl_info *info, const struct nlattr *nest,
 		GENL_SET_ERR_MSG(info, "a setting needs a scope and a name");
 		return -EINVAL;
 	}
-	err = find_target(info, attrs, &setting->target);
+	setting->target.scope = nla_get_u32(attrs[VSNOOP_A_VALUE_SCOPE]);
+	err = vs_find_target(info, attrs[VSNOOP_A_VALUE_NETNS], attrs[VSNOOP_A_VALUE_IFINDEX],
+			     &setting->target);
 	if (err)
 		return err;
 	setting->knob = vs_knob_find(table, setting->target.scope,

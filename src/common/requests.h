@@ -40,6 +40,9 @@ bool vs_dump_has_all_netns(const struct netlink_callback *cb);
 void vs_dump_targets_start(struct netlink_callback *cb);
 int vs_dump_targets(struct sk_buff *skb, struct netlink_callback *cb,
 		    const struct vs_dump_ops *ops);
+int vs_put_target(struct sk_buff *skb, const struct vs_target *target, u32 inode);
+int vs_find_target(struct genl_info *info, const struct nlattr *netns, const struct nlattr *ifindex,
+		   struct vs_target *target);
 int vs_take_settings(struct genl_info *info, const struct vs_knob *table,
 		     int (*take)(const struct vs_setting *setting, struct netlink_ext_ack *extack));
 

@@ -3,6 +3,8 @@
 #include <linux/rtnetlink.h>
 
 #include "control/devices.h"
+#include "control/events.h"
+#include "control/lease.h"
 #include "control/sysctl.h"
 #include "ports/ovs.h"
 #include "ports/tc.h"
@@ -26,9 +28,21 @@ static struct vs_sysctl **sysctl_of(struct vs_device *device)
 	return device->is_port ? &vs_port_of(device)->sysctl : &vs_group_of(device)->sysctl;
 }
 
+static struct vs_target target_of(struct vs_device *device)
+{
+	return (struct vs_target){
+		.scope = device->is_port ? VSNOOP_SCOPE_PORT : VSNOOP_SCOPE_BRIDGE,
+		.net = dev_net(device->dev),
+		.device = device,
+	};
+}
+
 static void remove(struct vs_device *device)
 {
+	const struct vs_target target = target_of(device);
+
 	vs_sysctl_unregister(*sysctl_of(device));
+	vs_announce_removal(&target);
 	if (device->is_port)
 		vs_port_remove(vs_port_of(device));
 	else
@@ -38,13 +52,12 @@ static void remove(struct vs_device *device)
 static void changed(struct vs_device *device, unsigned long event)
 {
 	struct vs_sysctl **sysctl = sysctl_of(device);
-	const struct vs_target target = {
-		.scope = device->is_port ? VSNOOP_SCOPE_PORT : VSNOOP_SCOPE_BRIDGE,
-		.net = dev_net(device->dev),
-		.device = device,
-	};
+	const struct vs_target target = target_of(device);
+	bool new_name = event == NETDEV_REGISTER || event == NETDEV_CHANGENAME;
 
-	if (event == NETDEV_REGISTER || event == NETDEV_CHANGENAME) {
+	if (event == NETDEV_REGISTER)
+		vs_leases_restore(&target);
+	if (new_name) {
 		vs_sysctl_unregister(*sysctl);
 		*sysctl = vs_sysctl_register(&target, device->dev->name);
 	}
@@ -56,6 +69,8 @@ static void changed(struct vs_device *device, unsigned long event)
 	}
 	if (device->is_port)
 		vs_port_link_changed(vs_port_of(device));
+	if (device->is_port && new_name)
+		vs_announce_port(&target);
 }
 
 static const struct vs_device_ops device_ops = {

@@ -98,6 +98,19 @@ u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob)
 	return vs_knob_read(knob, conf_of(target));
 }
 
+/* Brings the ports of @target in line with the knobs and leases. */
+void vs_target_update(const struct vs_target *target)
+{
+	if (target->scope == VSNOOP_SCOPE_HOST)
+		vs_groups_update();
+	else if (target->scope == VSNOOP_SCOPE_PORT)
+		vs_port_update(vs_target_port(target));
+	else
+		vs_group_update(vs_target_group(target));
+	/* A drain is also over when its ports are served again. */
+	wake_up_all(&vs_drain_waiters);
+}
+
 /* Stores a checked setting, and brings the ports that it concerns in line. */
 void vs_knob_set(const struct vs_setting *setting)
 {
@@ -109,10 +122,5 @@ void vs_knob_set(const struct vs_setting *setting)
 		vs_ovs_assign(port, vs_ovs_group(port, setting->value));
 	else
 		vs_knob_write(setting->knob, conf_of(target), setting->value);
-	if (target->scope == VSNOOP_SCOPE_HOST)
-		vs_groups_update();
-	else if (port)
-		vs_port_update(port);
-	else
-		vs_group_update(vs_target_group(target));
+	vs_target_update(target);
 }

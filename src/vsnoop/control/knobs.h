@@ -13,6 +13,7 @@ bool vs_knob_applies(const struct vs_target *target, const struct vs_knob *knob)
 int vs_knob_check(const struct vs_setting *setting, struct netlink_ext_ack *extack);
 u64 vs_knob_get(const struct vs_target *target, const struct vs_knob *knob);
 void vs_knob_set(const struct vs_setting *setting);
+void vs_target_update(const struct vs_target *target);
 
 /* The group of a bridge or of the defaults, else NULL. */
 static inline struct vs_group *vs_target_group(const struct vs_target *target)
@@ -25,6 +26,15 @@ static inline struct vs_group *vs_target_group(const struct vs_target *target)
 static inline struct vs_port *vs_target_port(const struct vs_target *target)
 {
 	return target->scope == VSNOOP_SCOPE_PORT ? vs_port_of(target->device) : NULL;
+}
+
+/* Where the number of leases that drain @target is kept. */
+static inline unsigned int *vs_target_leases(const struct vs_target *target)
+{
+	if (target->scope == VSNOOP_SCOPE_HOST)
+		return &vs_host.leases;
+	return target->scope == VSNOOP_SCOPE_PORT ? &vs_target_port(target)->conf.leases :
+						    &vs_target_group(target)->conf.leases;
 }
 
 /* For a bridge or a port. */

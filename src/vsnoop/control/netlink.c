@@ -5,6 +5,8 @@
 #include <net/sock.h>
 
 #include "control/drain.h"
+#include "control/events.h"
+#include "control/lease.h"
 #include "control/netlink.h"
 #include "control/report.h"
 #include "control/stats.h"
@@ -54,6 +56,8 @@ static int put_port(struct sk_buff *skb, const struct vs_port *port)
 
 static int put_target(struct sk_buff *skb, const struct vs_target *target)
 {
+	unsigned int leases = *vs_target_leases(target);
+
 	switch (target->scope) {
 	case VSNOOP_SCOPE_HOST:
 		if (nla_put_string(skb, VSNOOP_A_VERSION, VSNOOP_VERSION))
@@ -76,7 +80,7 @@ static int put_target(struct sk_buff *skb, const struct vs_target *target)
 	if (target->device &&
 	    nla_put_string(skb, VSNOOP_A_ATTACHMENT, vs_target_attachment(target)->name))
 		return -EMSGSIZE;
-	return put_knobs(skb, target) ||
+	return put_knobs(skb, target) || (leases && nla_put_u32(skb, VSNOOP_A_LEASES, leases)) ||
 	       (vs_drain_held(target) && nla_put_flag(skb, VSNOOP_A_HOLDING));
 }
 
@@ -164,6 +168,8 @@ static int finish_flows(struct netlink_callback *cb)
 static int apply_setting(const struct vs_setting *setting, struct netlink_ext_ack *extack)
 {
 	vs_knob_set(setting);
+	if (vs_drain_is_asked(setting))
+		vs_announce_when_drained(setting);
 	return 0;
 }
 
@@ -200,7 +206,24 @@ static const struct genl_ops ops[] = {
 		.policy = vs_dump_policy,
 		.maxattr = VSNOOP_A_ALL_NETNS,
 		.flags = GENL_ADMIN_PERM,
+	}, {
+		.cmd = VSNOOP_CMD_LEASE,
+		.doit = vs_lease_take,
+		.policy = vs_lease_policy,
+		.maxattr = VSNOOP_A_NETNS,
+		.flags = GENL_ADMIN_PERM,
+	}, {
+		.cmd = VSNOOP_CMD_RELEASE,
+		.doit = vs_lease_release,
+		.policy = vs_lease_policy,
+		.maxattr = VSNOOP_A_NETNS,
+		.flags = GENL_ADMIN_PERM,
 	},
+};
+
+/* Events in the initial namespace name the ports of all others. */
+static const struct genl_multicast_group groups[] = {
+	{ .name = VSNOOP_GENL_EVENTS, .flags = GENL_MCAST_CAP_NET_ADMIN },
 };
 
 static struct genl_family family __ro_after_init = {
@@ -211,14 +234,28 @@ static struct genl_family family __ro_after_init = {
 	.module = THIS_MODULE,
 	.ops = ops,
 	.n_ops = ARRAY_SIZE(ops),
+	.mcgrps = groups,
+	.n_mcgrps = ARRAY_SIZE(groups),
 };
 
 int __init vs_netlink_init(void)
 {
-	return genl_register_family(&family);
+	int err = vs_leases_init();
+
+	if (err)
+		return err;
+	err = genl_register_family(&family);
+	if (err) {
+		vs_leases_exit();
+		return err;
+	}
+	vs_events_init(&family);
+	return 0;
 }
 
 void vs_netlink_exit(void)
 {
+	vs_events_exit();
 	genl_unregister_family(&family);
+	vs_leases_exit();
 }

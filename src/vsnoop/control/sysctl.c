@@ -7,10 +7,9 @@
 #include <linux/sysctl.h>
 
 #include "control/drain.h"
+#include "control/events.h"
 #include "control/report.h"
 #include "control/sysctl.h"
-
-#define POLL_MS 10
 
 /**
  * struct vs_sysctl - the files of one target
@@ -42,22 +41,33 @@ static int lock(const struct vs_sysctl *dir)
 static int wait_for_drain(const struct vs_sysctl *dir)
 {
 	unsigned long deadline = jiffies + vs_host.drain_timeout * HZ;
+	DEFINE_WAIT_FUNC(wait, woken_wake_function);
 	int err = 0;
 
+	add_wait_queue(&vs_drain_waiters, &wait);
 	while (!vs_drain_is_over(&dir->target)) {
-		if (time_after_eq(jiffies, deadline)) {
+		long left = deadline - jiffies;
+
+		if (left <= 0) {
 			vs_report_blockers(&dir->target);
 			err = -EBUSY;
 			break;
 		}
 		rtnl_unlock();
-		err = msleep_interruptible(POLL_MS) ? -EINTR : lock(dir);
+		if (!READ_ONCE(dir->leaving))
+			wait_woken(&wait, TASK_INTERRUPTIBLE, left);
+		if (signal_pending(current))
+			err = -EINTR;
+		else
+			err = READ_ONCE(dir->leaving) ? restart_syscall() : lock(dir);
 		if (err)
-			return err;
+			goto out;
 	}
 	/* Unhook at once what has just drained. */
 	vs_ports_settle();
 	rtnl_unlock();
+out:
+	remove_wait_queue(&vs_drain_waiters, &wait);
 	return err;
 }
 
@@ -101,8 +111,10 @@ static int handler(ctl_table_arg *table, int write, void *buffer, size_t *lenp, 
 	err = vs_knob_check(&setting, NULL);
 	if (!err)
 		vs_knob_set(&setting);
-	if (!err && vs_drain_is_asked(&setting))
+	if (!err && vs_drain_is_asked(&setting)) {
+		vs_announce_when_drained(&setting);
 		return wait_for_drain(dir);
+	}
 	rtnl_unlock();
 	return err;
 }
@@ -155,6 +167,7 @@ void vs_sysctl_unregister(struct vs_sysctl *dir)
 	if (!dir)
 		return;
 	WRITE_ONCE(dir->leaving, true);
+	wake_up_all(&vs_drain_waiters);
 	unregister_net_sysctl_table(dir->header);
 	kfree(dir);
 }

@@ -63,6 +63,8 @@ static void unlist(struct vs_flow *flow)
 	forget_port(flow);
 	leave_group(flow);
 	WRITE_ONCE(orphans, orphans - 1);
+	if (flow->conn.cost)
+		wake_up_all(&vs_drain_waiters);
 }
 
 static void schedule_look(struct vs_flow *flow)

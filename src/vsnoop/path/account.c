@@ -4,6 +4,7 @@
 #define COUNTER_NAME(id, name, meaning) #name,
 
 struct vs_account vs_host_account;
+DECLARE_WAIT_QUEUE_HEAD(vs_drain_waiters);
 
 const char *const vs_counter_names[VS_NR_COUNTERS] = { VS_COUNTERS(COUNTER_NAME) };
 

@@ -5,6 +5,7 @@
 
 #include <linux/atomic.h>
 #include <linux/percpu.h>
+#include <linux/wait.h>
 
 #include "vsnoop_counters.h"
 
@@ -26,6 +27,8 @@ struct vs_account {
 };
 
 extern struct vs_account vs_host_account;
+/* Woken when a drain may have finished. Waiters check under RTNL. */
+extern wait_queue_head_t vs_drain_waiters;
 extern const char *const vs_counter_names[VS_NR_COUNTERS];
 
 int vs_account_init(struct vs_account *account);

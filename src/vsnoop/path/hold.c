@@ -47,9 +47,11 @@ static u32 payload_len(const struct vs_seg *seg)
 
 static void uncharge(struct vs_port *port, u32 cost)
 {
-	if (port)
-		atomic_long_sub(cost, &port->account.memory);
-	atomic_long_sub(cost, &vs_host_account.memory);
+	bool emptied = port && atomic_long_sub_and_test(cost, &port->account.memory);
+
+	emptied |= atomic_long_sub_and_test(cost, &vs_host_account.memory);
+	if (emptied && !(port && READ_ONCE(port->serve)))
+		wake_up_all(&vs_drain_waiters);
 }
 
 static bool charge(struct vs_port *port, u32 cost)

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: GPL-2.0 */
-/* The values of the knobs. Each is written under RTNL and read anywhere with READ_ONCE(). */
+/*
+ * The values of the knobs, and how many leases drain the host, a group or a port. Each is
+ * written under RTNL and read anywhere with READ_ONCE().
+ */
 #ifndef VS_CONF_H
 #define VS_CONF_H
 
@@ -16,6 +19,7 @@ struct vs_host_conf {
 	unsigned long idle_timeout;
 	unsigned long give_up_timeout;
 	unsigned long all_guests;
+	unsigned int leases;
 };
 
 struct vs_group_conf {
@@ -24,6 +28,7 @@ struct vs_group_conf {
 	unsigned long observe;
 	unsigned long eager;
 	unsigned long drain;
+	unsigned int leases;
 };
 
 /* Read @buf_size, @observe and @eager with vs_port_knob(): they may be VS_INHERIT. */
@@ -35,6 +40,7 @@ struct vs_port_conf {
 	unsigned long observe;
 	unsigned long eager;
 	unsigned long bridge;
+	unsigned int leases;
 };
 
 extern struct vs_host_conf vs_host;

@@ -111,7 +111,8 @@ static bool try_update(struct vs_port *port)
 	if (!port->hooked)
 		return true;
 
-	draining = conf->drain || port->conf.drain || vs_host.drain;
+	draining = conf->drain || port->conf.drain || vs_host.drain ||
+		   conf->leases || port->conf.leases || vs_host.leases;
 	set_policy(port, wanted && !vs_port_knob(port, observe) && !draining);
 	if (!was_hooked)
 		vs_orphans_port_is_back(port);

@@ -15,7 +15,7 @@ CONFIG = Path("/etc/vsnoop.conf")
 LIBVIRT = Path("/run/libvirt/qemu")
 NOBODY = 65534
 
-NETLINK_GENERIC, CONTROLLER, GET_FAMILY, FAMILY_NAME = 16, 0x10, 3, 2
+NETLINK_GENERIC, CONTROLLER, GET_FAMILY, FAMILY_NAME, GROUPS = 16, 0x10, 3, 2, 7
 REQUEST_AND_ACK, DUMP, NESTED, ERROR, DONE = 0x5, 0x300, 0x8000, 2, 3
 HEADER = struct.Struct("IHHII")
 
@@ -81,7 +81,10 @@ class Family:
         self.socket = namespace.socket(socket.AF_NETLINK, socket.SOCK_RAW, NETLINK_GENERIC)
         self.number = CONTROLLER
         (reply,) = self.ask(GET_FAMILY, attribute(FAMILY_NAME, name + b"\0"))
-        (self.number,) = struct.unpack("H", dict(attributes(reply))[1])
+        fields = dict(attributes(reply))
+        (self.number,) = struct.unpack("H", fields[1])
+        groups = (dict(attributes(nest)) for _, nest in attributes(fields.get(GROUPS, b"")))
+        self.groups = {group[1]: struct.unpack("I", group[2])[0] for group in groups}
 
     def send(self, command, payload=b"", flags=0):
         header = HEADER.pack(20 + len(payload), self.number, REQUEST_AND_ACK | flags, 0, 0)

@@ -1,17 +1,21 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Ports, flows and settings as include/uapi/vsnoop.h has them, without vsnoopctl."""
+"""Ports, flows, settings, leases and events as include/uapi/vsnoop.h has them, without vsnoopctl."""
 
+import socket
 import struct
 from types import SimpleNamespace
 
-from .ctl import DUMP, NESTED, Family, attribute, attributes
+from .ctl import DUMP, HEADER, NESTED, Family, attribute, attributes
+from .system import PATIENCE
 
-GET, SET, GET_FLOWS = 1, 2, 3
-SCOPE_BRIDGE, SCOPE_PORT = 2, 3
+GET, SET, GET_FLOWS, LEASE, RELEASE, PORT_NEW, PORT_GONE, DRAINED = range(1, 9)
+SCOPE_HOST, SCOPE_DEFAULTS, SCOPE_BRIDGE, SCOPE_PORT = range(4)
 SCOPE, IFINDEX, IFNAME, BRIDGE, GUEST, SERVED = 1, 3, 4, 5, 7, 9
 SETTING, ALL_NETNS, NETNS, ATTACHMENT, DOUBT = 14, 16, 17, 18, 19
 VALUE_NAME, VALUE_NUMBER, VALUE_SCOPE, VALUE_IFINDEX, VALUE_NETNS = 2, 3, 7, 8, 9
+LEASES = 21
 FLOW_HELD, FLOW_NETNS = 12, 17
+SOL_NETLINK, ADD_MEMBERSHIP = 270, 1
 
 
 def number(payload):
@@ -40,6 +44,7 @@ def ports(namespace, everywhere=False):
             doubt=text(reply.get(DOUBT)),
             guest=GUEST in reply,
             served=SERVED in reply,
+            leases=number(reply.get(LEASES)) or 0,
         )
         for reply in dump(namespace, GET, everywhere)
         if number(reply[SCOPE]) == SCOPE_PORT
@@ -70,3 +75,51 @@ def setting(ifindex, knob, value, netns=None, scope=SCOPE_PORT):
 
 def apply(namespace, *settings):
     Family(namespace).ask(SET, b"".join(settings))
+
+
+class Owner(Family):
+    """A socket for leases."""
+
+    def request(self, command, ifindex, scope, netns):
+        fields = {SCOPE: scope, IFINDEX: ifindex, NETNS: netns}
+        parts = (attribute(k, struct.pack("I", v)) for k, v in fields.items() if v is not None)
+        self.ask(command, b"".join(parts))
+
+    def lease(self, ifindex=None, scope=SCOPE_PORT, netns=None):
+        self.request(LEASE, ifindex, scope, netns)
+        return self
+
+    def release(self, ifindex=None, scope=SCOPE_PORT, netns=None):
+        self.request(RELEASE, ifindex, scope, netns)
+
+    def close(self):
+        self.socket.close()
+
+
+class Events(Family):
+    """Each is a command, the interface's name and its namespace."""
+
+    def __init__(self, namespace):
+        super().__init__(namespace)
+        self.socket.setsockopt(SOL_NETLINK, ADD_MEMBERSHIP, self.groups[b"events\0"])
+
+    def next(self):
+        self.socket.settimeout(PATIENCE)
+        return self.read()
+
+    def read(self, flags=0):
+        message = self.socket.recv(4096, flags)[HEADER.size :]
+        fields = dict(attributes(message[4:]))
+        return message[0], text(fields.get(IFNAME)), number(fields.get(NETNS))
+
+    def so_far(self):
+        self.socket.settimeout(None)
+        events = []
+        try:
+            while True:
+                events.append(self.read(socket.MSG_DONTWAIT))
+        except BlockingIOError:
+            return events
+
+    def close(self):
+        self.socket.close()
