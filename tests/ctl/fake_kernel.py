@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 HEADER = struct.Struct("IHHII")
 ERROR, NEW_LINK, GET_LINK, CONTROLLER, NESTED = 2, 16, 18, 16, 0x8000
 FAMILIES = {"vsnoop": 100, "mbfq": 101}
-GET, SET, GET_FLOWS = 1, 2, 3
+GET, SET, GET_FLOWS, LEASE, RELEASE = range(1, 6)
 HOST, DEFAULTS, BRIDGE, PORT = range(4)
 SCOPE, VERSION, IFINDEX, IFNAME, BRIDGE_NAME, BACKEND, GUEST, TRACKED, SERVED = range(1, 10)
 HOLDING, KNOB, GAUGE, COUNTER, SETTING, _, ALL_NETNS, NETNS, ATTACHMENT, DOUBT = range(10, 20)
@@ -206,6 +206,9 @@ class Kernel:
             raise OSError(errno.EINVAL, "unknown attribute")
         elif command == SET:
             self.set(kind, [dict(unpack(nest)) for _, nest in attributes])
+        elif command in (LEASE, RELEASE):
+            # Like release 0.1.0. A lease belongs to a socket, and the fake sees none.
+            raise OSError(errno.EOPNOTSUPP, "no leases")
         elif command == GET_FLOWS:
             replies = [self.flow_message(each) for each in devices if each.held]
         elif kind == FAMILIES["mbfq"]:

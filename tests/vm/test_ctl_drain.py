@@ -7,13 +7,11 @@ import signal
 import pytest
 
 from rig import module
-from rig.ctl import Ctl
+from rig.ctl import PROGRAM, Ctl
 from rig.namespace import Namespace
 from rig.network import read_line
 from rig.script import numbers
 from rig.system import PATIENCE
-
-DRAIN = "/proc/sys/net/vsnoop/port/tap0/drain"
 
 
 @pytest.fixture
@@ -23,15 +21,23 @@ def ctl(own, bridge):
     return ctl
 
 
-@pytest.fixture
-def draining(ctl, conn):
-    """A drain that waits for 1000 bytes, and whose command prints what is held."""
+def start_drain(ctl, conn, *words):
+    """Returns a drain that waits for 1000 bytes."""
     conn.send(0, 1000)
-    command = ("grep", "^held_bytes", f"{module.DEBUGFS}/stats")
-    process = ctl.start("drain", "web", "--timeout=1h", "--", *command)
+    process = ctl.start("drain", "web", "--timeout=1h", *words)
     event = json.loads(read_line(process.stdout, "progress"))
     assert (event["event"], event["held_bytes"]) == ("draining", 1000)
     return process
+
+
+@pytest.fixture
+def draining(ctl, conn):
+    """Its command prints what is held."""
+    return start_drain(ctl, conn, "--", "grep", "^held_bytes", f"{module.DEBUGFS}/stats")
+
+
+def state(ctl):
+    return ctl.json("status", "web")["ports"][0]["state"]
 
 
 def outcome(process):
@@ -49,13 +55,44 @@ def test_the_command_runs_once_all_is_delivered_and_the_guest_resumes(draining, 
 def test_an_interrupted_drain_resumes(ctl, draining, conn):
     draining.send_signal(signal.SIGINT)
     assert outcome(draining)[:2] == (128 + signal.SIGINT, ["failed", "resumed"])
-    assert ctl.knob("port/tap0/drain") == "0"
+    assert state(ctl) == "served"
 
 
-def test_a_drain_fails_if_someone_resumes(bridge, draining):
+def test_an_interrupted_drain_without_a_command_says_that_it_goes_on(ctl, conn):
+    process = start_drain(ctl, conn)
+    process.send_signal(signal.SIGINT)
+    status, events, messages = outcome(process)
+    assert (status, events, state(ctl)) == (-signal.SIGINT, ["failed"], "draining")
+    assert "still held" in messages and "vsnoopctl resume" in messages
+
+
+def test_a_drain_without_a_command_fails_if_someone_resumes(ctl, bridge, conn):
+    process = start_drain(ctl, conn)
     bridge.set("port/tap0/drain", 0)
-    status, events, messages = outcome(draining)
+    status, events, messages = outcome(process)
     assert (status, events[0], "was resumed" in messages) == (5, "failed", True)
+
+
+def test_a_backup_s_drain_does_not_end_a_migration_s(ctl):
+    def job():
+        process = ctl.start("drain", "web", "--quiet", "--", "sh", "-c", "echo; exec sleep 1d")
+        read_line(process.stdout, "the command's start")
+        return process
+
+    backup, migration = job(), job()
+    backup.terminate()
+    backup.wait(PATIENCE)
+    assert "until the last of its leases ends; it has 1" in ctl("resume", "web")
+    assert state(ctl) == "drained"
+    migration.terminate()
+    migration.wait(PATIENCE)
+    assert state(ctl) == "served"
+
+
+def test_a_killed_drain_resumes(ctl, draining):
+    draining.kill()
+    draining.wait(PATIENCE)
+    assert state(ctl) == "served"
 
 
 def test_a_drain_fails_if_the_port_goes(ctl, bridge, draining):
@@ -72,14 +109,15 @@ def test_a_timeout_names_the_flow_and_resumes_only_around_a_command(ctl, bridge,
     output = ctl("drain", "web", "--timeout=100ms", "--", "echo", "migrating", status=5)
     assert "tap0: 192.0.2.2:40000 > 192.0.2.11:80 holds 1000 bytes" in output
     assert ":40001" not in output and "migrating" not in output
-    assert ctl.knob("port/tap0/drain") == "0"
+    assert state(ctl) == "served"
     ctl("drain", "web", "--timeout=0", status=5)
-    assert ctl.json("status", "web")["ports"][0]["state"] == "draining"
+    assert state(ctl) == "draining"
 
 
 def test_what_follows_the_command(ctl):
-    assert "1\n" in ctl("drain", "web", "--", "sh", "-c", f"cat {DRAIN}; exit 9", status=9)
-    assert ctl.knob("port/tap0/drain") == "0"
+    script = f"{PROGRAM} status --json web; exit 9"
+    report = ctl.json("drain", "web", "--quiet", "--", "sh", "-c", script, status=9)
+    assert (report["ports"][0]["state"], state(ctl)) == ("drained", "served")
     ctl("drain", "web")
     ctl("drain", "web", "--", "true")
     assert ctl.knob("port/tap0/drain") == "1"

@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
+#include <poll.h>
 #include <unistd.h>
 
 #include "commands/await.h"
 #include "commands/commands.h"
+#include "kernel/events.h"
 #include "kernel/flows.h"
 #include "output/json.h"
 
-#define POLL_US 20000
+/* For a module that announces nothing. */
+#define POLL_MS 20
 #define PROGRESS_MS 1000
 #define DEFAULT_TIMEOUT_S 10
 #define MAX_FLOWS_SHOWN 10
@@ -30,7 +33,7 @@ static bool is_stopped(const struct state *state, const struct object *object)
 		return !object->served;
 	if (has_served_port(state, object))
 		return false;
-	if (value_of(&object->knobs, "drain") || value_of(&object->knobs, "observe"))
+	if (has_own_drain(object) || value_of(&object->knobs, "observe"))
 		return true;
 	return object->scope == VSNOOP_SCOPE_BRIDGE && !value_of(&object->knobs, "enable");
 }
@@ -57,7 +60,7 @@ static void mark_holders(const struct state *state, struct object *object)
 		port->chosen |= object_covers(object, port) && !port->served && port->holding;
 }
 
-/* A dump of every namespace is costly to poll, and a drained host reports for all by itself. */
+/* A dump of every namespace is costly, and a drained host reports for all by itself. */
 static enum reach reach_of(const struct state *wanted, enum wait_mode mode)
 {
 	for_each_object(object, wanted)
@@ -160,13 +163,26 @@ static void print_held_flows(struct state *now)
 	flows_free(&flows);
 }
 
+/* Returns early at an event or a signal. */
+static void sleep_for_event(struct events *events, __u64 limit_ms)
+{
+	struct pollfd socket = { events->socket, POLLIN };
+
+	if (!events->subscribed && limit_ms > POLL_MS)
+		limit_ms = POLL_MS;
+	poll(&socket, 1, limit_ms);
+	events_read(events, NULL, NULL);
+}
+
 /* Waits until the chosen objects of @state hold nothing. Says why if they do not get there. */
 bool await_drained(const struct state *state, enum wait_mode mode)
 {
 	__u64 start = now_ms(), limit = wait_limit_ms(state), next_report = 0, elapsed, held;
 	struct state now = {};
+	struct events events;
 	enum outcome outcome;
 
+	events_open(&events);
 	for (;;) {
 		outcome = poll_held(state, &now, mode, &held);
 		elapsed = now_ms() - start;
@@ -176,8 +192,9 @@ bool await_drained(const struct state *state, enum wait_mode mode)
 			report("draining", held, elapsed);
 			next_report = elapsed + PROGRESS_MS;
 		}
-		usleep(POLL_US);
+		sleep_for_event(&events, (next_report < limit ? next_report : limit) - elapsed);
 	}
+	close(events.socket);
 	if (outcome != DRAINED || mode == WAIT_FOR_PROOF || next_report)
 		report(outcome == DRAINED ? "drained" : "failed", held, elapsed);
 	if (outcome == HOLDING && !interrupted) {

@@ -11,6 +11,7 @@
 #include "commands/changes.h"
 #include "commands/commands.h"
 #include "commands/target.h"
+#include "kernel/leases.h"
 #include "output/json.h"
 
 /* As in a shell. */
@@ -25,7 +26,7 @@ static void note_signal(int number)
 	interrupted = number;
 }
 
-/* Whatever ends the wait or the command, the guest must be resumed. nohup is respected. */
+/* Whatever ends the wait or the command, say what state it leaves. nohup is respected. */
 static void catch_signals(void)
 {
 	for (size_t i = 0; i < ARRAY_SIZE(fatal_signals); i++)
@@ -130,44 +131,121 @@ static void set_drain(const struct state *state, bool drain)
 	free(changes.all);
 }
 
-/* Resumes what is still here, unless it had been drained before. */
-static void undo_drain(const struct state *before)
+/* Returns the socket that owns the leases, or -1 if the module is too old to have any. */
+static int take_leases(const struct state *state)
 {
-	bool resumed = false, remains = false;
+	int leases = leases_open();
 
+	for_each_object(object, state) {
+		int error = object->chosen ? lease_take(leases, object) : 0;
+
+		if (error == -EOPNOTSUPP && object->knobs.count) {
+			close(leases);
+			return -1;
+		}
+		if (error == -EOPNOTSUPP)
+			fail(EXIT_USAGE, "drain belongs to the host; %s",
+			     "run this in its initial network namespace");
+		if (error == -ENODEV)
+			fail(EXIT_NOT_FOUND, "an interface has just gone; nothing was changed");
+		if (error)
+			module_refused(MODULE_VSNOOP, error, "change settings");
+	}
+	return leases;
+}
+
+/* Without leases: resumes what is still here, unless it had been drained before. */
+static void undo_drain_knobs(const struct state *before)
+{
 	for_each_object(object, before) {
 		struct changes changes = {};
 
-		if (!object->chosen)
+		if (!object->chosen || has_own_drain(object) || !module_answers(MODULE_VSNOOP))
 			continue;
-		if (value_of(&object->knobs, "drain")) {
-			remains = true;
-		} else if (module_answers(MODULE_VSNOOP)) {
-			plan(&changes, object, false);
-			resumed |= changes_try(&changes, NULL);
-			free(changes.all);
-		}
+		plan(&changes, object, false);
+		changes_try(&changes, NULL);
+		free(changes.all);
 	}
-	if (resumed)
-		announce("resumed", "resumed");
-	else if (!remains)
-		announce("gone", "nothing is left here to resume");
+}
+
+static void load_again(const struct state *before, struct state *now)
+{
+	enum reach reach = OWN_NETNS;
+
+	for_each_object(object, before)
+		if (object->chosen && object->netns)
+			reach = ALL_NETNS;
+	if (module_answers(MODULE_VSNOOP))
+		state_load_numbers(now, reach);
+}
+
+/* Names the chosen objects that have leases. Counts those still here, and those @drained. */
+static size_t report_leases(const struct state *before, size_t *drained)
+{
+	struct state now = {};
+	size_t here = 0;
+
+	load_again(before, &now);
+	for_each_object(old, before) {
+		const struct object *object = old->chosen ? state_find_same(&now, old) : NULL;
+		scoped_char *label = NULL;
+
+		if (!object)
+			continue;
+		here++;
+		*drained += has_own_drain(object);
+		label = object_label(old);
+		if (object->leases && !options.quiet && !options.json)
+			warn("%s stays drained until the last of its leases ends; it has %u", label,
+			     object->leases);
+	}
+	state_free(&now);
+	return here;
 }
 
 static int drain_around_command(const struct state *state)
 {
-	int status;
+	size_t here, drained = 0;
+	int leases, status;
 
 	catch_signals();
-	set_drain(state, true);
+	leases = take_leases(state);
+	if (leases < 0)
+		set_drain(state, true);
 	if (await_drained(state, WAIT_FOR_PROOF)) {
 		status = run_command();
 	} else {
 		warn("%s was not run", *options.command);
 		status = interrupted ? EXIT_SIGNAL + interrupted : EXIT_UNDRAINED;
 	}
-	undo_drain(state);
+	if (leases < 0)
+		undo_drain_knobs(state);
+	else
+		close(leases);
+	here = report_leases(state, &drained);
+	if (here > drained)
+		announce("resumed", "resumed");
+	else if (!here)
+		announce("gone", "nothing is left here to resume");
 	return status;
+}
+
+static int drain_until_resumed(const struct state *state)
+{
+	catch_signals();
+	set_drain(state, true);
+	if (await_drained(state, WAIT_FOR_PROOF))
+		return EXIT_SUCCESS;
+	if (!interrupted)
+		return EXIT_UNDRAINED;
+	warn("interrupted: data is still held, so do not migrate yet");
+	warn("the drain goes on, and early ACKs stay off; %s",
+	     "wait with 'vsnoopctl drain', or end it with 'vsnoopctl resume'");
+	/* A calling shell stops its script only if the command has died of the signal. */
+	fflush(stdout);
+	signal(interrupted, SIG_DFL);
+	raise(interrupted);
+	return EXIT_SIGNAL + interrupted;
 }
 
 /* The drain of an Open vSwitch bridge proves nothing while a served port might be on it. */
@@ -203,8 +281,7 @@ int cmd_drain(void)
 	} else if (options.command) {
 		status = drain_around_command(&state);
 	} else {
-		set_drain(&state, true);
-		status = await_drained(&state, WAIT_FOR_PROOF) ? EXIT_SUCCESS : EXIT_UNDRAINED;
+		status = drain_until_resumed(&state);
 	}
 	state_free(&state);
 	return status;
@@ -213,9 +290,12 @@ int cmd_drain(void)
 int cmd_resume(void)
 {
 	struct state state = {};
+	size_t drained = 0;
 
-	if (choose(&state))
+	if (choose(&state)) {
 		set_drain(&state, false);
+		report_leases(&state, &drained);
+	}
 	state_free(&state);
 	return EXIT_SUCCESS;
 }

@@ -83,7 +83,7 @@ static void print_host(const struct state *state)
 		say("vSnoop %s: %llu of %llu flows, %s of %s memory%s%s", state->version,
 		    value_of(&host->gauges, "flows"), value_of(&host->knobs, "max_flows"), used,
 		    limit, state->all_guests ? "; all_guests is set" : "",
-		    value_of(&host->knobs, "drain") ? "; the host is drained" : "");
+		    has_own_drain(host) ? "; the host is drained" : "");
 	else
 		say("vSnoop %s", state->version);
 	if (!same(state->version, VSNOOP_VERSION))

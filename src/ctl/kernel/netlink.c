@@ -1,21 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/genetlink.h>
+#include <unistd.h>
 
 #include "kernel/netlink.h"
 
 #define REPLY_SIZE 65536
 
-static struct mnl_socket *open_socket(int bus)
+/* Returns a bound socket. */
+int nl_open(int bus)
 {
-	struct mnl_socket *socket = mnl_socket_open2(bus, SOCK_CLOEXEC);
-	int on = 1;
+	int fd = socket(AF_NETLINK, SOCK_RAW | SOCK_CLOEXEC, bus), on = 1;
+	struct sockaddr_nl address = { AF_NETLINK };
 
-	if (!socket || mnl_socket_bind(socket, 0, MNL_SOCKET_AUTOPID))
+	if (fd < 0 || bind(fd, (struct sockaddr *)&address, sizeof(address)))
 		fail(EXIT_FAILURE, "cannot open a netlink socket: %s", strerror(errno));
-	mnl_socket_setsockopt(socket, NETLINK_EXT_ACK, &on, sizeof(on));
-	mnl_socket_setsockopt(socket, NETLINK_CAP_ACK, &on, sizeof(on));
-	return socket;
+	setsockopt(fd, SOL_NETLINK, NETLINK_EXT_ACK, &on, sizeof(on));
+	setsockopt(fd, SOL_NETLINK, NETLINK_CAP_ACK, &on, sizeof(on));
+	return fd;
 }
 
 /* @room is for what the caller adds. */
@@ -79,10 +82,11 @@ static int receive(struct mnl_socket *socket, void *buffer, reply_fn *on_reply, 
  * changed while they were dumped. @reason may get the kernel's words for a refusal,
  * for the caller to free. It and @on_reply may be NULL.
  */
-int nl_talk(int bus, struct nlmsghdr *request, reply_fn *on_reply, void *context,
-	    char **reason)
+int nl_talk_on(int fd, struct nlmsghdr *request, reply_fn *on_reply, void *context,
+	       char **reason)
 {
-	struct mnl_socket *socket = open_socket(bus);
+	/* libmnl closes the descriptor that it is given. */
+	struct mnl_socket *socket = need(mnl_socket_fdopen(fcntl(fd, F_DUPFD_CLOEXEC, 0)));
 	void *buffer = need(malloc(REPLY_SIZE));
 	int size = request->nlmsg_len + REPLY_SIZE;
 	int error;
@@ -98,23 +102,54 @@ int nl_talk(int bus, struct nlmsghdr *request, reply_fn *on_reply, void *context
 	return error;
 }
 
-static void on_family(const struct nlmsghdr *reply, void *id)
+/* Likewise, on a socket of its own. */
+int nl_talk(int bus, struct nlmsghdr *request, reply_fn *on_reply, void *context,
+	    char **reason)
 {
-	const struct nlattr *attributes[CTRL_ATTR_FAMILY_ID + 1];
+	int fd = nl_open(bus), error = nl_talk_on(fd, request, on_reply, context, reason);
 
-	nl_index_message(reply, GENL_HDRLEN, attributes, CTRL_ATTR_FAMILY_ID);
-	*(int *)id = nl_number(attributes[CTRL_ATTR_FAMILY_ID]);
+	close(fd);
+	return error;
+}
+
+/* A question to the controller: the number of a family, or of its @group if that is set. */
+struct lookup {
+	const char *group;
+	int number;
+};
+
+static void on_family(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *attributes[CTRL_ATTR_MCAST_GROUPS + 1], *nest;
+	const struct nlattr *group[CTRL_ATTR_MCAST_GRP_ID + 1];
+	struct lookup *lookup = context;
+
+	nl_index_message(reply, GENL_HDRLEN, attributes, CTRL_ATTR_MCAST_GROUPS);
+	lookup->number = lookup->group ? -ENOENT : (int)nl_number(attributes[CTRL_ATTR_FAMILY_ID]);
+	if (!lookup->group || !attributes[CTRL_ATTR_MCAST_GROUPS])
+		return;
+	mnl_attr_for_each_nested(nest, attributes[CTRL_ATTR_MCAST_GROUPS]) {
+		nl_index_nest(nest, group, CTRL_ATTR_MCAST_GRP_ID);
+		if (same(nl_string(group[CTRL_ATTR_MCAST_GRP_NAME]), lookup->group))
+			lookup->number = nl_number(group[CTRL_ATTR_MCAST_GRP_ID]);
+	}
+}
+
+/* Returns the number of a family's multicast group or a negative errno, -ENOENT without either. */
+int genl_group(const char *family, const char *group)
+{
+	struct lookup lookup = { group, -EBADMSG };
+	struct nlmsghdr *request;
+
+	request = genl_request(GENL_ID_CTRL, CTRL_CMD_GETFAMILY, 0, NLA_HDRLEN + GENL_NAMSIZ);
+	mnl_attr_put_strz(request, CTRL_ATTR_FAMILY_NAME, family);
+	return nl_talk(NETLINK_GENERIC, request, on_family, &lookup, NULL) ?: lookup.number;
 }
 
 /* Returns the family's number or a negative errno, which is -ENOENT without its module. */
 int genl_family(const char *name)
 {
-	struct nlmsghdr *request;
-	int id = -EBADMSG;
-
-	request = genl_request(GENL_ID_CTRL, CTRL_CMD_GETFAMILY, 0, NLA_HDRLEN + GENL_NAMSIZ);
-	mnl_attr_put_strz(request, CTRL_ATTR_FAMILY_NAME, name);
-	return nl_talk(NETLINK_GENERIC, request, on_family, &id, NULL) ?: id;
+	return genl_group(name, NULL);
 }
 
 /* Fills table[0..max] with the attributes of those types. */

@@ -9,11 +9,15 @@
 
 typedef void reply_fn(const struct nlmsghdr *reply, void *context);
 
+int nl_open(int bus);
 struct nlmsghdr *nl_request(int type, int flags, size_t room);
 struct nlmsghdr *genl_request(int family, int command, int flags, size_t room);
 int nl_talk(int bus, struct nlmsghdr *request, reply_fn *on_reply, void *context,
 	    char **reason);
+int nl_talk_on(int fd, struct nlmsghdr *request, reply_fn *on_reply, void *context,
+	       char **reason);
 int genl_family(const char *name);
+int genl_group(const char *family, const char *group);
 
 void nl_index_message(const struct nlmsghdr *message, size_t header, const struct nlattr **table,
 		      int max);

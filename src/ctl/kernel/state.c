@@ -51,6 +51,7 @@ static void on_vsnoop(const struct nlmsghdr *reply, void *state)
 	object->tracked = attributes[VSNOOP_A_TRACKED];
 	object->served = attributes[VSNOOP_A_SERVED];
 	object->late = attributes[VSNOOP_A_LATE];
+	object->leases = nl_number(attributes[VSNOOP_A_LEASES]);
 	object->holding = attributes[VSNOOP_A_HOLDING];
 	values_read(&object->gauges, reply, VSNOOP_A_GAUGE);
 	values_read(&object->counters, reply, VSNOOP_A_COUNTER);

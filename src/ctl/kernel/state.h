@@ -24,6 +24,7 @@
  * @served: VSNOOP_A_SERVED
  * @holding: VSNOOP_A_HOLDING
  * @late: VSNOOP_A_LATE
+ * @leases: VSNOOP_A_LEASES
  * @reported_by: the modules that know it
  * @knobs: of all those modules
  * @gauges: of vsnoop.ko
@@ -50,6 +51,7 @@ struct object {
 	bool served;
 	bool holding;
 	bool late;
+	unsigned int leases;
 	bool reported_by[NR_MODULES];
 	struct values knobs;
 	struct values gauges;
@@ -80,6 +82,12 @@ static inline struct object *state_next(const struct state *state, struct object
 {
 	object = object ? object + 1 : state->objects;
 	return object && object < state->objects + state->count ? object : NULL;
+}
+
+/* Does its own knob or a lease drain it? */
+static inline bool has_own_drain(const struct object *object)
+{
+	return object->leases || value_of(&object->knobs, "drain");
 }
 
 /* Declares @each. */

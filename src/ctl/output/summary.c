@@ -34,8 +34,7 @@ enum condition condition_of(const struct state *state, const struct object *obje
 		condition = DOWN;
 	else if (is_switched_on(state, object, "observe"))
 		condition = OBSERVED;
-	else if (is_port || value_of(&object->knobs, "drain") ||
-		 value_of(&state_host(state)->knobs, "drain"))
+	else if (is_port || has_own_drain(object) || has_own_drain(state_host(state)))
 		condition = DRAINED;
 	if (condition == ENABLED || condition == DOWN || has_served_port(state, object))
 		return condition;
