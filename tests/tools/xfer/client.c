@@ -115,6 +115,7 @@ static void run_trial(struct client *c)
 		.bytes = options.bytes,
 		.reverse = options.reverse,
 		.read_delay = options.read_delay,
+		.read_pause = options.read_pause,
 		.no_hash = options.no_hash,
 	};
 	unsigned int retransmits = reused && c->trial ? socket_retransmits(t->fd) : 0;

@@ -48,6 +48,7 @@ static const struct setting {
 	{ "port", NULL, &options.port, 0, USHRT_MAX },
 	{ "rcvbuf", NULL, &options.rcvbuf, 1, INT_MAX },
 	{ "read-delay", NULL, &options.read_delay, 0, MAX_MS },
+	{ "read-pause", NULL, &options.read_pause, 0, UCHAR_MAX },
 	{ "reverse", NULL, &options.reverse, 0, MAX_BYTES },
 	{ "seed", NULL, &options.seed, 0, ULLONG_MAX },
 	{ "settle", NULL, &options.settle, 0, MAX_MS },

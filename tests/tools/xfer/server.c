@@ -23,6 +23,7 @@ static int serve_request(struct transfer *t, const struct request *request)
 		return -EPROTO;
 
 	t->read_after = now_ms() + request->read_delay;
+	t->read_pause = request->read_pause;
 	stream_start(&t->in, request->bytes, 0, request->no_hash);
 	stream_start(&t->out, request->reverse, ~request->seed, request->no_hash);
 	stream_produce(&t->out);

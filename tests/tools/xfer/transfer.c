@@ -105,6 +105,8 @@ static int pull(struct transfer *t)
 	if (!got)
 		return -EPIPE;
 	stream_received(&t->in, got);
+	if (t->read_pause)
+		t->read_after = now_ms() + t->read_pause * got / BLOCK_BYTES;
 	return 0;
 }
 

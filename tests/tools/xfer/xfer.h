@@ -17,7 +17,7 @@ enum connection_mode {
 struct options {
 	const char *address, *congestion, *md5;
 	__u64 port, source_port, rcvbuf, sndbuf, mss;
-	__u64 bytes, reverse, seed, read_delay, local_read_delay;
+	__u64 bytes, reverse, seed, read_delay, local_read_delay, read_pause;
 	__u64 trials, gap, settle, parallel, timeout;
 	__u64 mptcp, fastopen, once, wait, events, no_hash, together, random_writes;
 	enum connection_mode connection;
@@ -38,7 +38,8 @@ struct request {
 	__u64 bytes;
 	__u64 reverse;
 	__u32 read_delay;
-	__u16 no_hash;
+	__u8 no_hash;
+	__u8 read_pause;
 	__u16 load;
 };
 
@@ -63,6 +64,7 @@ struct stream {
 struct transfer {
 	int fd;
 	double read_after;		/* on the clock of now_ms() */
+	double read_pause;		/* ms for each block that is read */
 	double patience;		/* ms without progress; 0 is for ever */
 	void (*acked)(void *context);	/* if set, the transfer also waits for this moment */
 	void *context;
