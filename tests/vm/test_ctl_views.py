@@ -131,6 +131,7 @@ def test_doctor_follows_a_bridge_from_off_to_served(own, host):
     assert ("drained", "b;r") in ctl.findings(1)
     host.set("vsnoop/conf/b;r/drain", 0)
     CONFIG.write_text("[bridge *]\nenable = yes\n")
+    ctl("apply")
     assert set(ctl.findings(0)) == {("module", None), ("served", "tap0")}
 
 
