@@ -59,6 +59,12 @@
 #define timer_container_of from_timer
 #endif
 
+#ifdef HAVE_SEND_ACK_FLAGS
+#define tcp_send_plain_ack(sk, rcv_nxt) __tcp_send_ack(sk, rcv_nxt, 0)
+#else
+#define tcp_send_plain_ack(sk, rcv_nxt) __tcp_send_ack(sk, rcv_nxt)
+#endif
+
 #ifndef HAVE_RDMSRQ_SAFE
 #define rdmsrq_safe rdmsrl_safe
 #endif
