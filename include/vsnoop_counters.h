@@ -8,6 +8,7 @@
 
 #define VS_EVENT_COUNTERS(X) \
 X(DATA_BYTES, data_bytes, "TCP payload that arrived for guests on tracked flows") \
+X(OBSERVED_BYTES, observed_bytes, "The part of data_bytes that arrived while observed or drained") \
 X(EARLY_BYTES, early_bytes, "Bytes acknowledged before the guest did") \
 X(EARLY_ACKS, early_acks, "ACKs sent to senders in a guest's name") \
 X(SUPPRESSED_ACKS, suppressed_acks, "Guest ACKs dropped because they carried no news") \
@@ -45,7 +46,31 @@ X(ABORTED_BYTES, aborted_bytes, "Acknowledged bytes left unread after the sender
 X(ACK_DELAY_SAMPLES, ack_delay_samples, "Times that a guest's ACK delay was measured") \
 X(ACK_DELAY_US, ack_delay_us, "Sum of the measured ACK delays, in microseconds") \
 X(SLOW_ACK_SAMPLES, slow_ack_samples, "Measured ACK delays of 5 ms or more") \
-X(SLOW_ACK_US, slow_ack_us, "Sum of the ACK delays of 5 ms or more, in microseconds")
+X(SLOW_ACK_US, slow_ack_us, "Sum of the ACK delays of 5 ms or more, in microseconds") \
+X(TRANSFER_US, transfer_us, "Time that transfers to a guest took, in microseconds") \
+X(OBSERVED_US, observed_us, "The part of that time spent observed or drained, in microseconds") \
+X(SAVED_US, saved_us, "Estimate of the transfer time that early ACKs saved, in microseconds") \
+X(SAVABLE_US, savable_us, "Estimate of the time lost while observed or drained, in microseconds")
+
+/* A histogram of the waits for the CPU that data has met. */
+#define VS_WAIT_COUNTERS(X) \
+X(WAITS_5MS, waits_5ms, "Waits for the CPU of 3 to 5 ms") \
+X(WAITS_10MS, waits_10ms, "Waits for the CPU of 5 to 10 ms") \
+X(WAITS_20MS, waits_20ms, "Waits for the CPU of 10 to 20 ms") \
+X(WAITS_50MS, waits_50ms, "Waits for the CPU of 20 to 50 ms") \
+X(WAITS_100MS, waits_100ms, "Waits for the CPU of 50 to 100 ms") \
+X(WAITS_200MS, waits_200ms, "Waits for the CPU of 100 to 200 ms") \
+X(WAITS_LONGER, waits_longer, "Waits for the CPU of over 200 ms") \
+X(WAIT_US, wait_us, "Sum of those waits, in microseconds")
+
+/* Its bounded buckets in rising order, as X(ID, name, upper bound in ms). */
+#define VS_WAIT_BUCKETS(X) \
+X(WAITS_5MS, waits_5ms, 5) \
+X(WAITS_10MS, waits_10ms, 10) \
+X(WAITS_20MS, waits_20ms, 20) \
+X(WAITS_50MS, waits_50ms, 50) \
+X(WAITS_100MS, waits_100ms, 100) \
+X(WAITS_200MS, waits_200ms, 200)
 
 /* The reasons for which a packet passes untouched. Each is also traced. */
 #define VS_REASON_COUNTERS(X) \
@@ -75,7 +100,7 @@ X(PASS_MEMORY_LIMIT, pass_memory_limit, "Packets passed: the guest's share of ma
 X(PASS_FLOW_LIMIT, pass_flow_limit, "Packets passed: the guest's share of max_flows is used") \
 X(ALLOC_FAILURES, alloc_failures, "Allocations that failed; nothing is lost by them")
 
-#define VS_COUNTERS(X) VS_EVENT_COUNTERS(X) VS_REASON_COUNTERS(X)
+#define VS_COUNTERS(X) VS_EVENT_COUNTERS(X) VS_WAIT_COUNTERS(X) VS_REASON_COUNTERS(X)
 #define VS_COUNTER_ID(id, name, meaning) VS_##id,
 
 enum vs_counter {

@@ -170,6 +170,7 @@ struct vs_search {
  * @sample_seq: vm_seq when the ACK delay sample began
  * @sample_us: and the time, or 0 if none runs
  * @sampled: conn's clock when the last began
+ * @transfer: for the estimate of the time saved
  * @walk: the last walk that visited it; guarded by RTNL
  * @outbox: packets for the guest, newest first; sent in order once @lock is released
  * @inject_queue: where its last packet for the sender waited
@@ -201,6 +202,7 @@ struct vs_flow {
 	u32 sample_seq;
 	u32 sample_us;
 	u32 sampled;
+	struct vs_transfer transfer;
 	u32 walk;
 	struct llist_head outbox;
 	struct vs_inject_queue *inject_queue;

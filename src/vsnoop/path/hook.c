@@ -148,6 +148,7 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 		}
 		verdict = vs_conn_from_sender(&flow->conn, &policy, &packet.tcp, &packet);
 		start_sample(flow, &packet.tcp);
+		vs_saving_from_sender(&flow->transfer, &flow->conn, &packet.tcp);
 	}
 	foreign = verdict == VS_VERDICT_PASS && may_be_foreign(flow);
 	vs_flow_unlock_and_send(flow);
@@ -214,6 +215,7 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 	if (unlikely(new_mac) && vs_conn_owed(&flow->conn))
 		vs_conn_moved(&flow->conn, &policy);
 	end_sample(flow);
+	vs_saving_from_guest(&flow->transfer, &flow->port->waits, &flow->conn, &packet->tcp);
 	if (unlikely(vs_search_is_on(flow))) {
 		vs_search_heard(flow);
 		vs_listen_heard(flow->port);

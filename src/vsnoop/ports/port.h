@@ -6,6 +6,7 @@
 #include <linux/netfilter.h>
 #include <linux/rhashtable-types.h>
 
+#include "core/saving.h"
 #include "path/listen.h"
 #include "path/account.h"
 #include "ports/group.h"
@@ -34,6 +35,7 @@ struct vs_tc_link {
  * @serve: acknowledge early
  * @last_mac: the source of the guest's last frame; written on the packet path, only a hint
  * @lateness: written on the packet path
+ * @waits: likewise
  * @promised: memory set aside for the windows of its flows; atomic
  * @solicited_at: jiffies when the guest was last asked for its MAC address
  * @idle_timeout: the value that the timers of its flows are set for
@@ -60,6 +62,7 @@ struct vs_port {
 	bool serve;
 	u8 last_mac[ETH_ALEN] __aligned(2);
 	struct vs_lateness lateness;
+	struct vs_waits waits;
 	atomic_long_t promised;
 	unsigned long solicited_at;
 	unsigned long idle_timeout;
