@@ -96,6 +96,17 @@ EXPERIMENTS = {
             Cell(machine="xen-credit2"),
         )
     ],
+    "savings": [
+        *(
+            replace(cell, workload="savings")
+            for cell in (
+                *(Cell(rtt=r, size=s) for r in (5, 20) for s in SIZES),
+                *(Cell(guests=5, rtt=r, size=s) for r, s in ((5, MB), (20, 100 * KB), (20, MB))),
+                *(Cell(guests=2), Cell(rtt=0.2), Cell(load=60), Cell(new=True), Cell(load=0)),
+            )
+        ),
+        *(Cell("slow-reader", load=percent) for percent in (0, 100)),
+    ],
     "attachments": [Cell("attachments")],
     "paper": [replace(PAPER, vintage=True), PAPER],
     "iperf3": [Cell("iperf3", size=0, rtt=20)],

@@ -1,6 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 """The project's targets, each an upper bound, and the cells that they apply to."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,6 +10,8 @@ from .experiments import ATTACHMENTS, KB, MB, PORT_COUNTS, SIZES, Cell
 from .stats import Estimate
 
 TICK_MS = 4
+# Below this share of the transfer time, vsnoopctl says that there is nothing to gain.
+NEGLIGIBLE = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,25 @@ def against_eager(cell: Cell, figures: Figures) -> Iterator[Check]:
         if metric.endswith("_ms") and "eager" in times:
             ratio = times["vsnoop"].over(times["eager"])
             yield Check(f"{metric}, default / eager", 1.1, cell.conditions, ratio)
+
+
+def savings(cell: Cell, figures: Figures) -> Iterator[Check]:
+    """The counters are sums, so they are compared with the difference of the means."""
+
+    def mean(metric: str, path: str) -> float:
+        return float(figures[metric][path].values.mean())
+
+    measured = mean("read_ms", "observe") - mean("read_ms", "vsnoop")
+    for path in "observe", "vsnoop":
+        estimate = mean("estimate_ms", path)
+        case = f"{cell.workload} {cell.conditions}: {estimate:.0f} for {measured:.0f} ms"
+        if cell.workload == "slow-reader" or not cell.load:
+            share = exact(estimate / mean("transfer_ms", path))
+            yield Check(f"estimate / transfer time, {path}", NEGLIGIBLE, case, share)
+        else:
+            low, high = sorted((estimate, measured))
+            factor = exact(high / low if low > 0 else math.inf)
+            yield Check(f"factor between estimate and saving, {path}", 2, case, factor)
 
 
 def attachments(_: Cell, figures: Figures) -> Iterator[Check]:
@@ -151,6 +173,7 @@ def connects(cell: Cell, figures: Figures) -> Iterator[Check]:
 def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges = {"transfer": transfer, "host-cpu": host_cpu, "unserved": unserved, "flows": flows}
     judges |= {"attachments": attachments, "ports": ports}
+    judges |= {"savings": savings, "slow-reader": savings}
     judges |= {"shares": shares, "shaping-cost": shaping_cost}
     judges |= {"timeouts": timeouts, "recovery": recovery, "guest-cpu": guest_cpu}
     judges |= {"messages": messages, "connects": connects}

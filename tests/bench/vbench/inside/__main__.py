@@ -9,11 +9,25 @@ from collections.abc import Callable
 
 from ..experiments import SHARES, Cell, select
 from ..store import Samples
-from . import absence, host, packets, pair, ports, programs, shaping_cost, shares, testbed, transfer
+from . import (
+    absence,
+    host,
+    packets,
+    pair,
+    ports,
+    programs,
+    savings,
+    shaping_cost,
+    shares,
+    testbed,
+    transfer,
+)
 
 WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "transfer": transfer.times,
     "eager": transfer.against_eager,
+    "savings": savings.estimates,
+    "slow-reader": savings.estimates,
     "attachments": transfer.attachments,
     "host-cpu": transfer.host_cpu,
     "iperf3": programs.iperf3,
