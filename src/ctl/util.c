@@ -131,6 +131,13 @@ char *read_file(const char *path, size_t *length)
 	return data;
 }
 
+char *read_file_in(const char *directory, const char *name)
+{
+	scoped_char *path = format("%s/%s", directory, name);
+
+	return read_file(path, NULL);
+}
+
 bool exists(const char *path)
 {
 	return !access(path, F_OK);

@@ -46,6 +46,7 @@ __printf(1, 0) char *vformat(const char *format, va_list args);
 void *append(void *array_pointer, size_t *count, size_t size);
 
 char *read_file(const char *path, size_t *length);
+char *read_file_in(const char *directory, const char *name);
 bool exists(const char *path);
 __u64 now_ms(void);
 

@@ -4,6 +4,7 @@
 import json
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -19,6 +20,24 @@ SANITIZERS = {"ASAN_OPTIONS": "exitcode=99", "UBSAN_OPTIONS": "exitcode=99"}
 def source():
     subprocess.run(["make", "-sf", "tests/ctl/checked.mk"], cwd=SOURCE, check=True)
     return SOURCE
+
+
+@pytest.fixture(scope="session")
+def promtool(source):
+    """Unpacked into the lab's cache, since installing its package would start a server."""
+    sys.path.insert(0, str(source / "scripts/lab"))
+    from vlab import cache
+
+    # Debian 13 has it in a package of its own.
+    packages = cache.MACHINE.names("promtool") or ["prometheus"]
+    program = cache.entry("promtool", lambda to: cache.unpack(to, *packages)) / "usr/bin/promtool"
+
+    def run(*words, text=None):
+        done = subprocess.run([program, *words], input=text, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run
 
 
 @pytest.fixture(autouse=True)
@@ -39,6 +58,28 @@ def put(root):
         return file
 
     return put
+
+
+@pytest.fixture
+def vmm(root, put):
+    """Makes the files of a hypervisor's process. Its last thread has the given times, and the
+    others have only run. CAPS gives cpu.max and the throttled ms of cgroups, outermost first."""
+
+    def vmm(tap, run_ms, steal_ms, caps=None, threads=("qemu", "CPU 0/KVM")):
+        for cgroup, (limit, ms) in (caps or {}).items():
+            put(f"sys/fs/cgroup/{cgroup}/cpu.max", f"{limit}\n")
+            put(f"sys/fs/cgroup/{cgroup}/cpu.stat", f"nr_periods 9\nthrottled_usec {ms * 1000}\n")
+        for number, name in enumerate(threads):
+            times = (run_ms, steal_ms) if name == threads[-1] else (5000, 0)
+            put(f"proc/7/task/{number}/comm", f"{name}\n")
+            put(f"proc/7/task/{number}/schedstat", f"{times[0]}000000 {times[1]}000000 10\n")
+            put(f"proc/7/task/{number}/cgroup", f"0::/{list(caps or [''])[-1]}\n")
+        put("proc/7/fdinfo/3", f"pos:\t0\niff:\t{tap}\n")
+        (root / "proc/7/fd").mkdir()
+        (root / "proc/7/fd/3").symlink_to("/dev/net/tun")
+        return put("proc/7/ns/net").stat().st_ino & 0xFFFFFFFF
+
+    return vmm
 
 
 def runner(program):
@@ -89,7 +130,9 @@ class Tool:
         return {each["target"]: each["state"] for each in report["bridges"] + report["ports"]}
 
     def findings(self, status):
+        """Leaves out that the watcher is not running, as it is not in most tests."""
         report = self.json("doctor", status=status)["findings"]
+        report = [each for each in report if each["check"] != "watcher_down"]
         return {(each["check"], each["subject"]): each for each in report}
 
 

@@ -75,8 +75,11 @@ class Device:
     attachment: str | None = None
     master: "Device | None" = None
     doubt: str | None = None
+    domid: int = 0
     held: int = 0
     knobs: dict = field(default_factory=dict)
+    gauges: dict = field(default_factory=dict)
+    counters: dict = field(default_factory=lambda: {"data_bytes": 0})
     rates: dict = field(default_factory=RATES.copy)
 
 
@@ -146,7 +149,8 @@ class Kernel:
             bridge = self.bridge_of(device)
             fields |= {BRIDGE_NAME: bridge.name if bridge else "-", DOUBT: device.doubt}
             fields |= self.flags(device) | {BACKEND: "tap" if device.kind == "tun" else "qdisc"}
-        figures = values(GAUGE, {"held_bytes": device.held}) + values(COUNTER, {"data_bytes": 0})
+        figures = values(GAUGE, device.gauges | {"held_bytes": device.held})
+        figures += values(COUNTER, device.counters)
         return pack(fields) + values(KNOB, device.knobs) + figures
 
     def mbfq_message(self, device):
@@ -187,6 +191,7 @@ class Kernel:
             if link.name and not link.netns and ifindex in (0, link.ifindex):
                 master = link.master and link.master.ifindex
                 fields = {3: link.name, 10: master, 18: attribute(1, link.kind)}
+                fields |= {56: f"vif-{link.domid}-0", 57: "xen-backend"} if link.domid else {}
                 yield struct.pack("4xI8x", link.ifindex) + pack(fields)
 
     def answer(self, kind, body):

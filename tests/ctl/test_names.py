@@ -5,8 +5,6 @@ import errno
 import json
 import socket
 import struct
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -117,22 +115,9 @@ def test_a_name_survives_json(probe):
     assert json.loads(text) == 'a"\\\n\x1b[2J\\xff\u202e$(b)é😀'
 
 
-@pytest.fixture(scope="session")
-def promtool(source):
-    """Unpacked into the lab's cache, since installing its package would start a server."""
-    sys.path.insert(0, str(source / "scripts/lab"))
-    from vlab import cache
-
-    # Debian 13 has it in a package of its own.
-    packages = cache.MACHINE.names("promtool") or ["prometheus"]
-    return cache.entry("promtool", lambda to: cache.unpack(to, *packages)) / "usr/bin/promtool"
-
-
 def test_promtool_accepts_the_metrics(probe, promtool):
     text = probe("prometheus", ODD)
-    argv = [promtool, "check", "metrics"]
-    done = subprocess.run(argv, input=text, capture_output=True, text=True)
-    assert (done.returncode, done.stdout + done.stderr) == (0, "")
+    assert promtool("check", "metrics", text=text) == ""
 
     samples = [line.rsplit(" ", 1) for line in text.splitlines() if not line.startswith("#")]
     values = dict(samples)

@@ -214,12 +214,12 @@ def test_doctor_names_an_ifb(own, net, guest, device, counter):
 def test_observing_tells_that_a_slow_guest_would_gain(ctl, bridge):
     bridge.set("conf/br0/observe", 1)
     assert ("too_few_samples", "tap0") in ctl.findings(0)
-    conn, sent = bridge.connect(), 0
-    while module.stat("slow_ack_samples") < 20:
-        assert sent < 400_000
+    conn = bridge.connect()
+    for sent in range(0, 25 * 4200, 4200):
         assert conn.stream(sent, sent + 4200, 1400) == []
-        sent += 4200
-        time.sleep(0.01)
-        conn.ack(sent)
+        time.sleep(0.02)
+        conn.ack(sent + 4200)
     assert ("would_help", "tap0") in ctl.findings(0)
-    assert ctl.json("status", "web")["ports"][0]["ack_delay_ms"] >= 10
+    (port,) = ctl.json("status", "web")["ports"]
+    assert port["ack_delay_ms"] >= 10 and port["waits"]["mean_ms"] >= 10
+    assert (port["saving"]["verdict"], port["early_share"]) == ("would save", None)

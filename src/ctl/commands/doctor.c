@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/commands.h"
 #include "commands/doctor.h"
+#include "commands/doctor_watcher.h"
 #include "output/json.h"
 #include "output/table.h"
 
@@ -87,8 +88,12 @@ int cmd_doctor(void)
 		finding(PROBLEM, "config", NULL, "Correct it, then run 'vsnoopctl apply'.", "%s",
 			config_error);
 	check_links(&state);
-	if (answers)
+	if (answers) {
 		check_state(&state, config_error ? NULL : &config);
+		vcpus_load(&state);
+		check_waits(&state);
+		check_watcher();
+	}
 	if (options.json) {
 		json_end();
 		json_end();

@@ -17,12 +17,14 @@ enum level {
 __printf(5, 6) void finding(enum level level, const char *check, const char *subject,
 			    const char *fix, const char *format, ...);
 
+char *shell_word(const char *text);
 char *command_for(const char *words, const char *name);
 
 void check_absent_module(void);
 void check_builds(void);
 void check_host_counters(const struct object *host);
 void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
+void check_waits(const struct state *state);
 void check_links(const struct state *state);
 void check_doubt(const struct object *port);
 void check_ovs_bridge(const struct state *state, const struct object *port);

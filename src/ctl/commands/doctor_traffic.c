@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Why traffic is not accelerated. */
 #include <ctype.h>
+#include <math.h>
 
 #include "commands/doctor.h"
 #include "output/summary.h"
+#include "output/waits.h"
 
 /* The fewest ACK delay samples from which to judge a guest. */
 #define ENOUGH_SAMPLES 20
-/* A guest whose slow ACKs make up this share is kept waiting for a CPU. */
-#define SLOW_SHARE 0.02
 
 /* What the checks of all bridges and ports share. */
 struct survey {
@@ -19,18 +19,26 @@ struct survey {
 	bool any_guest;
 };
 
-/* Builds a command line to paste into a shell, quoting @name if necessary. */
-char *command_for(const char *words, const char *name)
+/* Quotes @text for a shell, if that is necessary. */
+char *shell_word(const char *text)
 {
-	scoped_char *quoted = need(calloc(strlen(name) + 1, 4));
+	scoped_char *quoted = need(calloc(strlen(text) + 1, 4));
 	bool plain = true;
 	char *end = quoted;
 
-	for (const char *c = name; *c; c++) {
+	for (const char *c = text; *c; c++) {
 		plain &= isalnum((unsigned char)*c) || strchr("._-/", *c);
 		end = *c == '\'' ? stpcpy(end, "'\\''") : mempcpy(end, c, 1);
 	}
-	return format(plain ? "vsnoopctl %s %s" : "vsnoopctl %s '%s'", words, quoted);
+	return format(plain ? "%s" : "'%s'", quoted);
+}
+
+/* Builds a command line to paste into a shell. */
+char *command_for(const char *words, const char *name)
+{
+	scoped_char *word = shell_word(name);
+
+	return format("vsnoopctl %s %s", words, word);
 }
 
 static void judge_delays(const struct state *state, const struct object *port, const char *label)
@@ -40,23 +48,24 @@ static void judge_delays(const struct state *state, const struct object *port, c
 	scoped_char *set = command_for("set", port->target);
 	const char *observed = by_itself ? "observed, by its own setting" : "observed";
 	struct traffic traffic = traffic_of(port, NULL);
+	struct waits waits = waits_of(port, NULL);
 
 	if (by_itself || port->bridge)
 		enable = command_for("enable", by_itself ? port->target :
 				     parent_of(state, port)->target ?: port->bridge);
 	else
 		enable = format("%s observe=no", set);
-	if (traffic.samples < ENOUGH_SAMPLES)
+	if (traffic.samples < ENOUGH_SAMPLES || waits.gain == GAIN_UNKNOWN)
 		finding(FINE, "too_few_samples", port->target, NULL,
 			"%s is only %s, and has received too little to judge by.", label, observed);
-	else if (traffic.slow_share >= SLOW_SHARE)
+	else if (waits.gain != GAIN_NONE)
 		finding(WARNING, "would_help", port->target, enable,
-			"%s is only %s, and vSnoop would help: %.0f%% of its ACKs are slow, and take %.0f ms on average.",
-			label, observed, traffic.slow_share * 100, traffic.slow_delay_ms);
+			"%s is only %s, and vSnoop would help: its transfers lose about %.0f%% of their time to waits for the CPU.",
+			label, observed, waits.gain_share * 100);
 	else
 		finding(FINE, "would_not_help", port->target, NULL,
-			"%s is only %s. It answers in %.1f ms on average, so it has little to gain at this load.",
-			label, observed, traffic.ack_delay_ms);
+			"%s is only %s. Waits for the CPU do not hold up its transfers, so there is nothing to gain at this load.",
+			label, observed);
 }
 
 static void check_drain(const struct object *object, const char *label)
@@ -67,6 +76,9 @@ static void check_drain(const struct object *object, const char *label)
 		finding(object->scope == VSNOOP_SCOPE_PORT ? WARNING : PROBLEM, "drained",
 			object->target, resume,
 			"%s is drained, so nothing is acknowledged early.", label);
+	else if (object->leases)
+		finding(FINE, "leased", object->target, NULL,
+			"%s is drained for as long as a migration, backup or other job lasts.", label);
 }
 
 /* A small share of early ACKs is no fault if the guest was prompt for the rest. */
@@ -75,7 +87,7 @@ static void describe_service(const struct object *port, const char *label)
 	bool was_prompt = value_of(&port->counters, "pass_prompt");
 	struct traffic traffic = traffic_of(port, NULL);
 
-	if (!traffic.bytes)
+	if (isnan(traffic.early_share))
 		finding(FINE, "served", port->target, NULL,
 			"%s is served, and has received no TCP data yet.", label);
 	else if (was_prompt && !traffic.early_share)
@@ -109,7 +121,7 @@ static void check_port(const struct state *state, const struct flows *flows,
 		judge_delays(state, port, label);
 	else if (condition == SERVED)
 		describe_service(port, label);
-	else if (condition == DRAINING && !value_of(&port->knobs, "drain"))
+	else if (condition == DRAINING && !has_own_drain(port))
 		finding(FINE, "draining", port->target, NULL,
 			"%s is no longer served, and still takes what was held for it.", label);
 	check_port_counters(port, flows, label);

@@ -100,8 +100,10 @@ int cmd_stats(void)
 	else
 		state_load(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, options.arguments);
-	if (options.prometheus)
+	if (options.prometheus) {
+		vcpus_load(&state);
 		prometheus_print_bandwidth(&state);
+	}
 	/* Uplinks and containers' ports would only add rows of zeros. */
 	for_each_object(port, &state)
 		if (!port->reported_by[MODULE_VSNOOP] ||

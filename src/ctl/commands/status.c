@@ -3,6 +3,7 @@
 #include "commands/target.h"
 #include "output/json.h"
 #include "output/summary.h"
+#include "output/waits.h"
 
 static void json_knobs(const struct object *object)
 {
@@ -33,6 +34,7 @@ static void json_devices(const char *key, const struct state *state, enum vsnoop
 	json_array(key);
 	for_each_object(object, state) {
 		struct traffic traffic = traffic_of(object, NULL);
+		struct waits waits = waits_of(object, NULL);
 
 		if (!object->chosen || object->scope != scope)
 			continue;
@@ -45,6 +47,7 @@ static void json_devices(const char *key, const struct state *state, enum vsnoop
 			json_bool("late", object->late);
 			json_in_force(state, object);
 			json_string("doubt", object->doubt);
+			json_waits(&waits);
 		} else {
 			json_string("name", object->name);
 			json_string("netns", object->netns_name);
@@ -54,6 +57,7 @@ static void json_devices(const char *key, const struct state *state, enum vsnoop
 		json_knobs(object);
 		json_string("attachment", object->attachment);
 		json_string("target", object->target);
+		json_number("leases", object->leases);
 		json_end();
 	}
 	json_end();
@@ -67,6 +71,7 @@ static void print_json(const struct state *state)
 	json_object("host");
 	json_knobs(state_host(state));
 	json_values("gauges", &state_host(state)->gauges);
+	json_number("leases", state_host(state)->leases);
 	json_end();
 	json_devices("bridges", state, VSNOOP_SCOPE_BRIDGE);
 	json_devices("ports", state, VSNOOP_SCOPE_PORT);
@@ -139,6 +144,18 @@ static void add_port(struct table *table, const struct state *state, const struc
 	table_add(table, port->attachment);
 }
 
+static void add_waits(struct table *table, const struct object *port)
+{
+	struct waits waits = waits_of(port, NULL);
+
+	if (!waits.count && waits.gain == GAIN_UNKNOWN && !port->vcpus.known)
+		return;
+	table_add(table, port->domain);
+	table_add(table, port->target);
+	table_add_wait_counts(table, &waits);
+	table_add_gain(table, &waits);
+}
+
 /* An uplink, or a container's port, shows only when it is asked for. */
 static bool is_of_interest(const struct object *port)
 {
@@ -155,23 +172,30 @@ static void print_tables(const struct state *state)
 		"GUEST", "PORT", "BRIDGE", "STATE", TRAFFIC_HEADINGS, "LATE", "OWN_KNOBS",
 		"ATTACHMENT", NULL
 	};
-	struct table tables[] = { { bridge_headings }, { port_headings } };
+	static const char *const wait_headings[] = {
+		"GUEST", "PORT", WAIT_HEADINGS, GAIN_HEADINGS, NULL
+	};
+	struct table tables[] = { { bridge_headings }, { port_headings }, { wait_headings } };
 
 	print_host(state);
 	for_each_object(object, state) {
 		if (object->chosen && object->scope == VSNOOP_SCOPE_BRIDGE)
 			add_bridge(&tables[0], state, object);
-		if (object->chosen && object->scope == VSNOOP_SCOPE_PORT && is_of_interest(object))
-			add_port(&tables[1], state, object);
+		if (!object->chosen || object->scope != VSNOOP_SCOPE_PORT || !is_of_interest(object))
+			continue;
+		add_port(&tables[1], state, object);
+		add_waits(&tables[2], object);
 	}
 	if (!tables[0].count && !tables[1].count)
 		say("There is no bridge or guest port%s; run 'vsnoopctl doctor'.",
 		    *options.arguments ? " of that name" : "");
 	for (size_t i = 0; i < ARRAY_SIZE(tables); i++) {
-		if (tables[i].count) {
-			putchar('\n');
-			table_print(&tables[i]);
-		}
+		if (!tables[i].count)
+			continue;
+		putchar('\n');
+		if (tables[i].headings == wait_headings)
+			say("Waits for the CPU by their length, and the estimated transfer time saved:");
+		table_print(&tables[i]);
 	}
 }
 
@@ -187,6 +211,7 @@ int cmd_status(void)
 	struct state state = {};
 
 	state_load(&state, ALL_NETNS);
+	vcpus_load(&state);
 	targets_choose_with_ports(&state, options.arguments);
 	for_each_object(object, &state)
 		if (!*options.arguments && is_hidden(&state, object))

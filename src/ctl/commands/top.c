@@ -9,6 +9,7 @@
 #include "output/screen.h"
 #include "output/summary.h"
 #include "output/text.h"
+#include "output/waits.h"
 
 #define DEFAULT_INTERVAL_MS 1000
 /* The title, a blank line, the headings, and the line that the cursor ends on. */
@@ -20,6 +21,7 @@
 struct row {
 	const struct object *port;
 	struct traffic traffic;
+	struct waits waits;
 	double rate;
 	double sent;
 };
@@ -95,6 +97,7 @@ static void update(struct view *view, const struct target *targets)
 
 	*view = (struct view){ .taken_ms = now_ms() };
 	state_load_any(&view->state, ALL_NETNS);
+	vcpus_load(&view->state);
 	view->elapsed_ms = old.taken_ms ? view->taken_ms - old.taken_ms : 0;
 	for_each_object(port, &view->state) {
 		const struct object *earlier = state_find_same(&old.state, port);
@@ -106,6 +109,7 @@ static void update(struct view *view, const struct target *targets)
 			continue;
 		view->shaped |= bandwidth_is_sender(port);
 		row.traffic = traffic_of(port, old.taken_ms ? earlier : port);
+		row.waits = waits_of(port, old.taken_ms ? earlier : port);
 		row.sent = sent_rate(port, earlier, view->elapsed_ms);
 		row.rate = view->elapsed_ms ? row.traffic.bytes * 8000 / view->elapsed_ms : NAN;
 		if (!options.min_rate || row.rate >= options.min_rate)
@@ -130,6 +134,7 @@ static void print_json(const struct view *view)
 		json_values("gauges", &row->port->gauges);
 		json_real("sent_bits_per_second", row->sent);
 		json_values("bandwidth", &row->port->bandwidth);
+		json_waits(&row->waits);
 		json_end();
 	}
 	json_end();
@@ -154,11 +159,12 @@ static char *shortened(const char *name, size_t columns)
 static void print_table(const struct view *view, size_t rows, size_t columns)
 {
 	static const char *const headings[] = {
-		"GUEST", "PORT", "STATE", ">RECEIVED", TRAFFIC_HEADINGS, NULL
+		"GUEST", "PORT", "STATE", ">RECEIVED", TRAFFIC_HEADINGS,
+		"WAITS", GAIN_HEADINGS, NULL
 	};
 	static const char *const shaped_headings[] = {
 		"GUEST", "PORT", "STATE", ">RECEIVED", TRAFFIC_HEADINGS,
-		">SENT", ">ALLOCATION", ">GUARANTEE", NULL
+		">SENT", ">ALLOCATION", ">GUARANTEE", "WAITS", GAIN_HEADINGS, NULL
 	};
 	struct table table = { view->shaped ? shaped_headings : headings, columns };
 
@@ -170,11 +176,13 @@ static void print_table(const struct view *view, size_t rows, size_t columns)
 		table_add_condition(&table, condition_of(&view->state, row->port));
 		table_take(&table, unit_rounded(UNIT_BITS_PER_SECOND, row->rate));
 		table_add_traffic(&table, row->port, &row->traffic);
-		if (!view->shaped)
-			continue;
-		table_take(&table, unit_rounded(UNIT_BITS_PER_SECOND, row->sent));
-		table_add_rate(&table, value_of(&row->port->bandwidth, "allocation"));
-		table_add_rate(&table, value_of(&row->port->bandwidth, "guarantee"));
+		if (view->shaped) {
+			table_take(&table, unit_rounded(UNIT_BITS_PER_SECOND, row->sent));
+			table_add_rate(&table, value_of(&row->port->bandwidth, "allocation"));
+			table_add_rate(&table, value_of(&row->port->bandwidth, "guarantee"));
+		}
+		table_add_wait_profile(&table, &row->waits);
+		table_add_gain(&table, &row->waits);
 	}
 	table_print(&table);
 }

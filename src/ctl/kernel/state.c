@@ -149,6 +149,7 @@ void state_free(struct state *state)
 		free(object->attachment);
 		free(object->doubt);
 		free(object->backend);
+		free(object->vcpus.cap.cgroup);
 		values_free(&object->knobs);
 		values_free(&object->gauges);
 		values_free(&object->counters);

@@ -4,6 +4,7 @@
 #define CTL_STATE_H
 
 #include "guests/domains.h"
+#include "guests/vcpus.h"
 #include "kernel/netns.h"
 #include "kernel/values.h"
 
@@ -33,6 +34,7 @@
  * @uplink: the ifindex of the uplink that those figures are for, or 0
  * @domain: the guest whose port it is, or NULL
  * @rate_domain: the guest whose rates belong on this port, or NULL
+ * @vcpus: of a port's guest, after vcpus_load()
  * @chosen: the command acts on it
  */
 struct object {
@@ -60,6 +62,7 @@ struct object {
 	unsigned int uplink;
 	const char *domain;
 	const char *rate_domain;
+	struct vcpus vcpus;
 	bool chosen;
 };
 

@@ -72,9 +72,10 @@ static const struct advice advice[VS_NR_COUNTERS] = {
 		"The sender aborted while the guest's program was not reading. Plain TCP discards such data too; see why the program stalls.",
 		WORTH_A_NOTE,
 	},
-	[VS_SLOW_ACK_SAMPLES] = {
-		"The larger their share of ack_delay_samples, the more the guest gains from vSnoop.",
-	},
+	[VS_SLOW_ACK_SAMPLES] = { "The guest waited for its CPU, or its program did not read." },
+	[VS_SAVED_US] = { "Compare it with transfer_us, as 'vsnoopctl status' does." },
+	[VS_SAVABLE_US] = { "Serving the port would save about this much of observed_us." },
+	[VS_WAIT_US] = { "'vsnoopctl doctor' names their cause, and how to shorten them." },
 	[VS_PASS_MD5] = { SIGNED, IF_FREQUENT },
 	[VS_PASS_TCP_AO] = { SIGNED, IF_FREQUENT },
 	[VS_PASS_MPTCP] = {

@@ -47,34 +47,38 @@ const char *condition_name(enum condition condition)
 }
 
 /* A counter starts again if the port rejoins its bridge or the module is reloaded. */
-static double growth(const struct object *port, const struct object *earlier, const char *name)
+double growth(__u64 now, __u64 then)
 {
-	__u64 now = value_of(&port->counters, name);
-	__u64 then = earlier ? value_of(&earlier->counters, name) : 0;
-
 	return now >= then ? now - then : now;
 }
 
-static double ratio(double part, double whole)
+double counter_growth(const struct object *port, const struct object *earlier, const char *name)
 {
-	return whole ? part / whole : NAN;
+	return growth(value_of(&port->counters, name),
+		      earlier ? value_of(&earlier->counters, name) : 0);
+}
+
+double ratio(double part, double whole)
+{
+	return whole > 0 ? part / whole : NAN;
 }
 
 /* Since @earlier, or since the port appeared if that is NULL. */
 struct traffic traffic_of(const struct object *port, const struct object *earlier)
 {
-	double slow = growth(port, earlier, "slow_ack_samples");
+	double slow = counter_growth(port, earlier, "slow_ack_samples");
 	struct traffic traffic = {
-		.bytes = growth(port, earlier, "data_bytes"),
-		.samples = growth(port, earlier, "ack_delay_samples"),
-		.slow_delay_ms = ratio(growth(port, earlier, "slow_ack_us"), slow) / 1000,
+		.bytes = counter_growth(port, earlier, "data_bytes"),
+		.samples = counter_growth(port, earlier, "ack_delay_samples"),
 	};
 
-	traffic.early_share = ratio(growth(port, earlier, "early_bytes"), traffic.bytes);
+	traffic.early_share = ratio(counter_growth(port, earlier, "early_bytes"),
+				    traffic.bytes - counter_growth(port, earlier, "observed_bytes"));
 	/* Data behind a gap arrives in one interval and is acknowledged in the next. */
 	if (traffic.early_share > 1)
 		traffic.early_share = 1;
-	traffic.ack_delay_ms = ratio(growth(port, earlier, "ack_delay_us"), traffic.samples) / 1000;
+	traffic.ack_delay_ms = ratio(counter_growth(port, earlier, "ack_delay_us"),
+				     traffic.samples) / 1000;
 	traffic.slow_share = ratio(slow, traffic.samples);
 	return traffic;
 }
@@ -90,7 +94,7 @@ void table_add_rate(struct table *table, __u64 rate)
 	table_take(table, rate ? unit_rounded(UNIT_BITS_PER_SECOND, rate) : NULL);
 }
 
-static char *percent(double share)
+char *percent(double share)
 {
 	return isnan(share) ? NULL : format("%.0f%%", share * 100);
 }

@@ -23,12 +23,15 @@ struct traffic {
 	double early_share;
 	double ack_delay_ms;
 	double slow_share;
-	double slow_delay_ms;
 	double samples;
 };
 
 enum condition condition_of(const struct state *state, const struct object *object);
 const char *condition_name(enum condition condition);
+double growth(__u64 now, __u64 then);
+double counter_growth(const struct object *port, const struct object *earlier, const char *name);
+double ratio(double part, double whole);
+char *percent(double share);
 struct traffic traffic_of(const struct object *port, const struct object *earlier);
 
 void table_add_condition(struct table *table, enum condition condition);

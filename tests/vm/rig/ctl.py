@@ -49,7 +49,9 @@ class Ctl:
         return self.namespace.get(f"vsnoop/{path}")
 
     def findings(self, status):
+        """Leaves out that the watcher is not running, as it is not in most tests."""
         report = self.json("doctor", status=status)["findings"]
+        report = [each for each in report if each["check"] != "watcher_down"]
         return {(finding["check"], finding["subject"]): finding for finding in report}
 
     def name_guest(self, name, *ports):
