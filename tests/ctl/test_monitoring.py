@@ -41,8 +41,9 @@ def test_waits_make_a_histogram_beside_steal_and_throttling(tool, port):
     bounds = "0.005", "0.02", "0.05", "0.2", "+Inf"
     buckets = [found[f'vsnoop_port_cpu_wait_seconds_bucket{{{LABELS},le="{b}"}}'] for b in bounds]
     assert buckets == ["1", "1", "3", "3", "7"]
-    names = "cpu_wait_seconds_count cpu_wait_seconds_sum steal_seconds_total throttled_seconds_total"
-    values = [float(found[f"vsnoop_port_{name}{{{LABELS}}}"]) for name in names.split()]
+    names = "cpu_wait_seconds_count", "cpu_wait_seconds_sum"
+    names += "steal_seconds_total", "throttled_seconds_total"
+    values = [float(found[f"vsnoop_port_{name}{{{LABELS}}}"]) for name in names]
     assert values == [7, 1.5, 0.75, 0.7]
 
 
@@ -55,7 +56,7 @@ def test_limits_states_and_the_watcher_are_exported(tool, port):
     found = samples(tool)
     states = {name for name, value in found.items() if "_state{" in name and value == "1"}
     assert states == {f'vsnoop_port_state{{{LABELS},state="draining"}}'}
-    names = "max_memory_bytes memory_share_bytes max_flows flow_share watcher_up".split()
+    names = "max_memory_bytes", "memory_share_bytes", "max_flows", "flow_share", "watcher_up"
     assert [found[f"vsnoop_{name}"] for name in names] == ["4000", "1000", "400", "100", "0"]
     assert found[f"vsnoop_port_buf_size_bytes{{{LABELS}}}"] == str(1 << 24)
 

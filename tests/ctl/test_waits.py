@@ -103,7 +103,7 @@ def test_a_tap_belongs_to_the_process_in_its_own_namespace(tool, kernel, port, v
         ("vm", "2500 10000", None),
     ],
 )  # fmt: skip
-def test_a_cap_gets_a_shorter_period_at_the_same_share(tool, port, vmm, put, cgroup, limit, command):
+def test_a_cap_gets_a_shorter_period(tool, port, vmm, put, cgroup, limit, command):
     card = "<devices><interface><target dev='tap0'/></interface></devices>"
     put("run/libvirt/qemu/a.xml", f"<domstatus><domain><name>web</name>{card}</domain></domstatus>")
     caps = {cgroup: (limit, 700), f"{cgroup}/loose": ("800000 100000", 0)}

@@ -78,7 +78,8 @@ static void check_drain(const struct object *object, const char *label)
 			"%s is drained, so nothing is acknowledged early.", label);
 	else if (object->leases)
 		finding(FINE, "leased", object->target, NULL,
-			"%s is drained for as long as a migration, backup or other job lasts.", label);
+			"%s is drained for as long as a migration, backup or other job lasts.",
+			label);
 }
 
 /* A small share of early ACKs is no fault if the guest was prompt for the rest. */

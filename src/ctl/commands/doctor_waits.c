@@ -18,7 +18,6 @@
 #define SHORT_SLICE_NS 750000
 #define SHORT_LATENCY_NS 6000000
 
-#define SWITCH_COST "The cost is more context switches and colder caches"
 #define MOVE_RIVALS "Only fewer rivals on its CPUs shorten the waits: move or pin guests."
 
 /* @fix is NULL if no setting would shorten the waits. */
@@ -28,24 +27,33 @@ struct diagnosis {
 	char *fix;
 };
 
+/* The remedy that makes turns on the CPU shorter. Frees @command. */
+static char *shorter_turns(char *command, const char *whom)
+{
+	scoped_char *owned = command;
+
+	return format("Run \"%s\". The cost is more context switches and colder caches for %s.",
+		      owned, whom);
+}
+
 static struct diagnosis diagnose_credit(const struct xen_share *share)
 {
-	scoped_char *pool = shell_word(share->pool);
+	/* Xen refuses a rate limit that is longer than the slice. */
+	const char *limit = share->ratelimit_us > SHORT_SLICE_MS * 1000 ? " -r 1000" : "";
 	struct diagnosis found = { share->cap ? "waits_cap" : "waits_slice" };
+	scoped_char *pool = shell_word(share->pool);
 
 	if (share->cap)
-		found.cause = format("Its cap of %u%% stops it, and Xen applies that in periods of the pool's slice of %u ms.",
+		found.cause = format("Its cap of %u%% stops it, in periods of Xen's slice: %u ms.",
 				     share->cap, share->slice_ms);
 	else if (share->slice_ms > SHORT_SLICE_MS)
 		found.cause = format("Each rival on its CPU runs for Xen's slice of %u ms.",
 				     share->slice_ms);
 	else
 		found = (struct diagnosis){ "waits_rivals", copy(MOVE_RIVALS) };
-	/* Xen refuses a rate limit that is longer than the slice. */
 	if (share->slice_ms > SHORT_SLICE_MS)
-		found.fix = format("Run \"xl sched-credit -s -p %s -t %d%s\". " SWITCH_COST " for all guests of the pool.",
-				   pool, SHORT_SLICE_MS,
-				   share->ratelimit_us > SHORT_SLICE_MS * 1000 ? " -r 1000" : "");
+		found.fix = shorter_turns(format("xl sched-credit -s -p %s -t %d%s", pool,
+						 SHORT_SLICE_MS, limit), "all guests of the pool");
 	return found;
 }
 
@@ -56,9 +64,9 @@ static struct diagnosis diagnose_credit2(const struct xen_share *share)
 	if (share->cap)
 		return (struct diagnosis){
 			"waits_cap",
-			format("Its cap of %u%% stops it. Xen applies that in periods of 10 ms, unless it was booted with another credit2_cap_period_ms.",
+			format("Its cap of %u%% stops it, in periods of 10 ms by default.",
 			       share->cap),
-			copy("Boot Xen with a smaller credit2_cap_period_ms. " SWITCH_COST " for all capped guests."),
+			copy("Boot Xen with a smaller credit2_cap_period_ms. It costs CPU time."),
 		};
 	if (share->ratelimit_us <= XEN_RATELIMIT_US)
 		return (struct diagnosis){ "waits_rivals", copy(MOVE_RIVALS) };
@@ -66,8 +74,8 @@ static struct diagnosis diagnose_credit2(const struct xen_share *share)
 		"waits_slice",
 		format("Each rival on its CPU runs for at least Xen's rate limit of %u us.",
 		       share->ratelimit_us),
-		format("Run \"xl sched-credit2 -s -p %s -r %d\". " SWITCH_COST " for all guests of the pool.",
-		       pool, XEN_RATELIMIT_US),
+		shorter_turns(format("xl sched-credit2 -s -p %s -r %d", pool, XEN_RATELIMIT_US),
+			      "all guests of the pool"),
 	};
 }
 
@@ -85,8 +93,8 @@ static char *cap_command(const struct object *port, __u64 quota_us, __u64 period
 	}
 	if (ends_with(last, ".scope") || ends_with(last, ".service") || ends_with(last, ".slice")) {
 		word = shell_word(last);
-		return format("systemctl set-property --runtime %s CPUQuota=%.4g%% CPUQuotaPeriodSec=%lluus",
-			      word, 100.0 * quota_us / period_us, period_us);
+		return format("systemctl set-property --runtime %s CPUQuota=%.4g%% %s=%lluus", word,
+			      100.0 * quota_us / period_us, "CPUQuotaPeriodSec", period_us);
 	}
 	word = shell_word(file);
 	return format("echo %llu %llu > %s", quota_us, period_us, word);
@@ -108,8 +116,8 @@ static struct diagnosis diagnose_cap(const struct object *port)
 	if (period_us >= cap->period_us)
 		return found;
 	command = cap_command(port, quota_us, period_us);
-	found.fix = format("Run \"%s\". The cost is that the guest is stopped more often, and that a burst of over %.3g ms of CPU time no longer runs at full speed.",
-			   command, quota_us / 1000.0);
+	found.fix = format("Run \"%s\". The cost is that a burst of over %.3g ms of CPU time %s.",
+			   command, quota_us / 1000.0, "no longer runs at full speed");
 	return found;
 }
 
@@ -128,22 +136,22 @@ static struct diagnosis diagnose_linux(const struct waits *waits)
 	__u64 least_ns = slice_ns ?: scheduler_setting("min_granularity_ns");
 	bool is_long = least_ns > SHORT_SLICE_MS * 1000000;
 	struct diagnosis found = { is_long ? "waits_slice" : "waits_rivals" };
-	scoped_char *command = NULL;
+	scoped_char *rivals = format("Rivals have its CPU for %.0f%% of the time that it wants it",
+				     waits->steal_share * 100);
+	char *command = NULL;
 
 	if (slice_ns > SHORT_SLICE_NS)
-		command = format("echo %d > " SCHED_DEBUGFS "/base_slice_ns", SHORT_SLICE_NS);
+		command = format("echo %d > %s/base_slice_ns", SHORT_SLICE_NS, SCHED_DEBUGFS);
 	else if (!slice_ns && (least_ns > SHORT_SLICE_NS || latency_ns > SHORT_LATENCY_NS))
-		command = format("cd " SCHED_DEBUGFS " && echo %d > min_granularity_ns && echo %d > latency_ns",
-				 SHORT_SLICE_NS, SHORT_LATENCY_NS);
+		command = format("cd %s && echo %d > min_granularity_ns && echo %d > latency_ns",
+				 SCHED_DEBUGFS, SHORT_SLICE_NS, SHORT_LATENCY_NS);
 	if (!command) {
-		found.cause = format("Rivals have its CPU for %.0f%% of the time that it wants it. " MOVE_RIVALS,
-				     waits->steal_share * 100);
+		found.cause = format("%s. %s", rivals, MOVE_RIVALS);
 		return found;
 	}
-	found.cause = format("Rivals have its CPU for %.0f%% of the time that it wants it, each for a slice of at least %.3g ms.",
-			     waits->steal_share * 100, least_ns / 1e6);
-	found.fix = format("Run \"%s\". " SWITCH_COST " for the whole host. A slice still lasts until the next timer tick.",
-			   command);
+	found.cause = format("%s, each for a slice of %.3g ms or until the next timer tick.",
+			     rivals, least_ns / 1e6);
+	found.fix = shorter_turns(command, "the whole host");
 	return found;
 }
 
@@ -183,8 +191,8 @@ void check_waits(const struct state *state)
 		label = object_label(port);
 		found = diagnose(state, port, &waits, &shares);
 		finding(found.fix ? WARNING : FINE, found.check, port->target, found.fix,
-			"Data for %s has met %.0f waits for the CPU, of %.0f ms on average. %s", label,
-			waits.count, waits.mean_ms, found.cause);
+			"Data for %s has met %.0f waits for the CPU, of %.0f ms on average. %s",
+			label, waits.count, waits.mean_ms, found.cause);
 		free(found.cause);
 		free(found.fix);
 	}

@@ -276,13 +276,12 @@ int cmd_drain(void)
 	int status;
 
 	check_ovs_bridges(&state);
-	if (!any) {
+	if (!any)
 		status = options.command ? run_command() : EXIT_SUCCESS;
-	} else if (options.command) {
+	else if (options.command)
 		status = drain_around_command(&state);
-	} else {
+	else
 		status = drain_until_resumed(&state);
-	}
 	state_free(&state);
 	return status;
 }

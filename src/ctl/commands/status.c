@@ -181,10 +181,11 @@ static void print_tables(const struct state *state)
 	for_each_object(object, state) {
 		if (object->chosen && object->scope == VSNOOP_SCOPE_BRIDGE)
 			add_bridge(&tables[0], state, object);
-		if (!object->chosen || object->scope != VSNOOP_SCOPE_PORT || !is_of_interest(object))
-			continue;
-		add_port(&tables[1], state, object);
-		add_waits(&tables[2], object);
+		if (object->chosen && object->scope == VSNOOP_SCOPE_PORT &&
+		    is_of_interest(object)) {
+			add_port(&tables[1], state, object);
+			add_waits(&tables[2], object);
+		}
 	}
 	if (!tables[0].count && !tables[1].count)
 		say("There is no bridge or guest port%s; run 'vsnoopctl doctor'.",
@@ -194,7 +195,7 @@ static void print_tables(const struct state *state)
 			continue;
 		putchar('\n');
 		if (tables[i].headings == wait_headings)
-			say("Waits for the CPU by their length, and the estimated transfer time saved:");
+			say("Waits for the CPU by length, and the estimated time saved:");
 		table_print(&tables[i]);
 	}
 }

@@ -29,7 +29,7 @@ static const char *last_words(const char *line, int count)
 /* Each of these commands lists the pools that have its scheduler. */
 static void load(struct xen_shares *shares, bool credit2)
 {
-	char *argv[] = { "xl", credit2 ? "sched-credit2" : "sched-credit", NULL };
+	char *const argv[] = { "xl", credit2 ? "sched-credit2" : "sched-credit", NULL };
 	scoped_char *output = NULL, *error = capture(argv, TIMEOUT_S, &output);
 	struct xen_share share = { .credit2 = credit2 };
 	char *rest = output, *line;

@@ -228,12 +228,13 @@ static void print_host(const struct state *state, const struct object *host)
 
 	print_gauge(host, "vsnoop_watcher_up", watcher_is_running(),
 		    "Whether the watcher runs, which drains guests that migrate");
-	print_gauge(host, "vsnoop_drained", has_own_drain(host), "Whether the whole host is drained");
+	print_gauge(host, "vsnoop_drained", has_own_drain(host), "Whether the host is drained");
 	print_gauge(host, "vsnoop_max_memory_bytes", memory, "The limit on held_memory");
 	print_gauge(host, "vsnoop_max_flows", flows, "The limit on flows");
 	print_gauge(host, "vsnoop_memory_share_bytes", memory / ports,
 		    "Each port's share of max_memory");
-	print_gauge(host, "vsnoop_flow_share", flows / ports ?: 1, "Each port's share of max_flows");
+	print_gauge(host, "vsnoop_flow_share", flows / ports ?: 1,
+		    "Each port's share of max_flows");
 	print_scope(state, host, "vsnoop_");
 }
 
@@ -291,7 +292,8 @@ void prometheus_print_bandwidth(const struct state *state)
 				print_heading(metric, same(suffix, "_total") ? "counter" : "gauge",
 					      figures[i].help);
 			first = false;
-			print_sample(metric, object, value->number / (same(suffix, PER_SECOND) ? 8 : 1));
+			print_sample(metric, object,
+				     value->number / (same(suffix, PER_SECOND) ? 8 : 1));
 		}
 	}
 }

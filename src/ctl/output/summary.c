@@ -71,9 +71,9 @@ struct traffic traffic_of(const struct object *port, const struct object *earlie
 		.bytes = counter_growth(port, earlier, "data_bytes"),
 		.samples = counter_growth(port, earlier, "ack_delay_samples"),
 	};
+	double served = traffic.bytes - counter_growth(port, earlier, "observed_bytes");
 
-	traffic.early_share = ratio(counter_growth(port, earlier, "early_bytes"),
-				    traffic.bytes - counter_growth(port, earlier, "observed_bytes"));
+	traffic.early_share = ratio(counter_growth(port, earlier, "early_bytes"), served);
 	/* Data behind a gap arrives in one interval and is acknowledged in the next. */
 	if (traffic.early_share > 1)
 		traffic.early_share = 1;

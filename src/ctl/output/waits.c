@@ -64,9 +64,11 @@ void table_add_wait_profile(struct table *table, const struct waits *waits)
 {
 	char profile[NR_WAIT_BUCKETS + 1] = "";
 
-	for (size_t i = 0; i < NR_WAIT_BUCKETS && waits->count; i++)
-		profile[i] = waits->buckets[i] ?
-			     "11234567899"[(int)(waits->buckets[i] / waits->count * 10 + 0.5)] : '.';
+	for (size_t i = 0; i < NR_WAIT_BUCKETS && waits->count; i++) {
+		int tenths = waits->buckets[i] / waits->count * 10 + 0.5;
+
+		profile[i] = waits->buckets[i] ? "11234567899"[tenths] : '.';
+	}
 	table_add(table, *profile ? profile : NULL);
 }
 

@@ -55,10 +55,12 @@ static bool drains(const struct lease *lease, const struct vs_target *target)
 void vs_leases_restore(const struct vs_target *target)
 {
 	const struct lease *lease;
+	unsigned int count = 0;
 
 	ASSERT_RTNL();
 	list_for_each_entry(lease, &leases, node)
-		*vs_target_leases(target) += drains(lease, target);
+		count += drains(lease, target);
+	*vs_target_leases(target) = count;
 }
 
 /* Returns false if the target has no record at present. */

@@ -68,11 +68,12 @@ static void pass_time(struct vs_transfer *transfer, const struct vs_conn *conn, 
 /* A guest may delay the ACK for a single segment by choice. */
 static void watch_for_silence(struct vs_transfer *transfer, const struct vs_conn *conn)
 {
-	u32 given = vs_earlier(vs_delivers(conn) ? conn->release.seq : transfer->end, conn->vm_edge);
+	u32 given = vs_delivers(conn) ? conn->release.seq : transfer->end;
 	u32 cwnd = min_t(u32, conn->vm_seq - vs_earlier(transfer->restart_seq, conn->vm_seq),
 			 VS_MAX_WINDOW / 2);
 
-	if (transfer->silent || !vs_after(given, conn->vm_seq + transfer->mss))
+	if (transfer->silent ||
+	    !vs_after(vs_earlier(given, conn->vm_edge), conn->vm_seq + transfer->mss))
 		return;
 	transfer->silent = true;
 	transfer->silent_us = conn->policy.now_us;

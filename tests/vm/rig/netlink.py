@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: GPL-2.0
-"""Ports, flows, settings, leases and events as include/uapi/vsnoop.h has them, without vsnoopctl."""
+"""Ports, flows, settings, leases and events as include/uapi/vsnoop.h has them."""
 
 import socket
 import struct
