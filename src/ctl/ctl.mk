@@ -5,7 +5,7 @@ PREFIX ?= /usr/local
 PKG_CONFIG ?= pkg-config
 CTL_OUT ?= build/ctl
 
-ctl_libraries := libmnl inih expat
+ctl_libraries := libmnl inih expat json-c
 ctl_objects := $(patsubst src/ctl/%.c,$(CTL_OUT)/%.o,$(wildcard src/ctl/*.c src/ctl/*/*.c))
 ctl_flags = -std=gnu11 -D_GNU_SOURCE -DVSNOOP_VERSION='"$(file < VERSION)"' -Iinclude -Isrc/ctl \
 	-Wall -Wextra -Wno-unused-parameter -Wno-missing-field-initializers \
@@ -31,8 +31,9 @@ $(CTL_OUT)/%.o: src/ctl/%.c VERSION src/ctl/ctl.mk | ctl-libraries
 
 ctl-libraries:
 	@$(PKG_CONFIG) --exists $(ctl_libraries) || { \
-		echo "vsnoopctl needs pkg-config and the headers of libmnl, inih and Expat." >&2; \
-		echo "On Debian: apt install pkg-config libmnl-dev libinih-dev libexpat1-dev" >&2; \
+		echo "vsnoopctl needs pkg-config and the headers of libmnl, inih, Expat and json-c." >&2; \
+		echo "On Debian: apt install pkg-config libmnl-dev libinih-dev libexpat1-dev" \
+			"libjson-c-dev" >&2; \
 		exit 1; }
 
 install-tools: tools

@@ -12,7 +12,8 @@ SUITES = "trixie", "trixie-backports"
 PACKAGES = [
     *("systemd-sysv", "udev", "dbus", "kmod", "procps", "iproute2", "iptables", "man-db"),
     *("dkms", "ccache", "git", "make", "gcc", "libc6-dev", "pkgconf", "bash-completion"),
-    *("libmnl-dev", "libinih-dev", "libexpat1-dev", "qemu-guest-agent", "openssl"),
+    *("libmnl-dev", "libinih-dev", "libexpat1-dev", "libjson-c-dev"),
+    *("qemu-guest-agent", "openssl"),
     *("tiny-initramfs", "xz-utils"),
     *("libvirt-daemon-system", "libvirt-clients", "qemu-system-x86", "dnsmasq-base"),
 ]

@@ -7,11 +7,12 @@
 #include <errno.h>
 #include <expat.h>
 
-#include "guests/domains.h"
+#include "guests/libvirt.h"
 
 /* @path names the open elements, as in /domstatus/domain. The name precedes the devices. */
 struct reader {
 	struct domains *domains;
+	struct libvirt_status *status;
 	char *path;
 	char *name;
 };
@@ -23,16 +24,27 @@ static void extend(char **text, const char *separator, const char *more, int len
 	*text = format("%s%s%.*s", old, separator, length, more);
 }
 
+static void on_attribute(struct reader *reader, const char *name, const char *value)
+{
+	struct libvirt_status *status = reader->status;
+
+	if (same(reader->path, "/domstatus/domain/devices/interface/target") && same(name, "dev"))
+		domains_add(reader->domains, reader->name, value);
+	else if (same(reader->path, "/domstatus/job") && same(name, "async"))
+		snprintf(status->job, sizeof(status->job), "%s", value);
+	else if (same(reader->path, "/domstatus") && same(name, "pid"))
+		status->pid = atoi(value);
+	else if (same(reader->path, "/domstatus") && same(name, "state"))
+		status->running = same(value, "running");
+}
+
 static void on_start(void *context, const char *element, const char **attributes)
 {
 	struct reader *reader = context;
 
 	extend(&reader->path, "/", element, strlen(element));
-	if (!same(reader->path, "/domstatus/domain/devices/interface/target"))
-		return;
 	for (; *attributes; attributes += 2)
-		if (same(attributes[0], "dev"))
-			domains_add(reader->domains, reader->name, attributes[1]);
+		on_attribute(reader, attributes[0], attributes[1]);
 }
 
 static void on_text(void *context, const char *text, int length)
@@ -52,17 +64,17 @@ static void on_end(void *context, const char *element)
 	*strrchr(reader->path, '/') = '\0';
 }
 
-/* Returns 0 or an errno. */
-static int read_status(struct domains *domains, const char *path)
+int libvirt_read_status(struct domains *domains, const char *path, struct libvirt_status *status)
 {
-	struct reader reader = { .domains = domains };
+	struct reader reader = { .domains = domains, .status = status };
 	size_t length;
 	scoped_char *xml = read_file(path, &length);
 	XML_Parser parser;
 	bool parsed;
 
+	*status = (struct libvirt_status){};
 	if (!xml)
-		return errno == ENOENT ? 0 : errno;
+		return errno;
 	reader.path = copy("");
 	reader.name = copy("");
 	parser = need(XML_ParserCreate(NULL));
@@ -88,9 +100,14 @@ void domains_from_libvirt(struct domains *domains, const char *directory)
 	}
 	while ((file = readdir(files))) {
 		scoped_char *path = format("%s/%s", directory, file->d_name);
+		struct libvirt_status status;
+		int error;
 
-		if (ends_with(path, ".xml"))
-			domains->error = read_status(domains, path) ?: domains->error;
+		if (!ends_with(path, ".xml"))
+			continue;
+		error = libvirt_read_status(domains, path, &status);
+		if (error && error != ENOENT)
+			domains->error = error;
 	}
 	closedir(files);
 }

@@ -36,14 +36,15 @@ static noreturn void cannot_create(const char *path)
 /* The descriptor stays open for as long as the process lives. */
 static int create_locked(const char *path)
 {
+	struct flock lock = { .l_type = F_WRLCK };
 	int fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC, 0600);
 
 	if (fd < 0)
 		cannot_create(path);
-	if (!fcntl(fd, F_OFD_SETLK, &(struct flock){ .l_type = F_WRLCK }))
+	if (!fcntl(fd, F_OFD_SETLK, &lock))
 		return fd;
 	if (errno == EAGAIN)
-		fail(EXIT_FAILURE, "another watcher is running; see 'systemctl status vsnoop-watch'");
+		fail(EXIT_FAILURE, "another watcher is running; see vsnoop-watch.service");
 	fail(EXIT_FAILURE, "cannot lock %s: %s", path, strerror(errno));
 }
 
