@@ -12,6 +12,7 @@ dist_share = $(PREFIX)/share/vsnoop
 dist_source = /usr/src/vsnoop-$(dist_version)
 dist_guest_source = /usr/src/vsnoop-guest-$(dist_version)
 dist_config = $(DESTDIR)/etc/vsnoop.conf
+dist_units := vsnoop.service.in vsnoop-apply@.service.in vsnoop-watch.service.in
 dist_files := Kbuild LICENSE Makefile VERSION docs include scripts src
 dist_system = $(if $(DESTDIR),@:,$(dist_dir)/system)
 
@@ -35,8 +36,7 @@ install: tools
 	$(dist_system) after-install $(dist_version)
 
 install-service:
-	$(call put,644,vsnoop.service.in,$(UNITDIR))
-	$(call put,644,vsnoop-apply@.service.in,$(UNITDIR))
+	$(foreach unit,$(dist_units),$(call put,644,$(unit),$(UNITDIR)) &&) true
 	$(call put,644,90-vsnoop.rules,$(UDEVRULESDIR))
 	$(call put,755,module,$(dist_libexec))
 	$(call put,755,proxmox-hookscript.in,$(dist_share))
@@ -53,7 +53,7 @@ install-guest-source:
 uninstall:
 	$(dist_system) before-uninstall
 	$(MAKE) uninstall-tools
-	rm -f "$(DESTDIR)$(UNITDIR)/vsnoop.service" "$(DESTDIR)$(UNITDIR)/vsnoop-apply@.service" \
+	rm -f $(foreach unit,$(dist_units:.in=),"$(DESTDIR)$(UNITDIR)/$(unit)") \
 		"$(DESTDIR)$(UDEVRULESDIR)/90-vsnoop.rules"
 	rm -rf "$(DESTDIR)$(dist_libexec)" "$(DESTDIR)$(dist_share)" "$(DESTDIR)$(dist_source)"
 	if cmp -s $(ctl_sample_config) "$(dist_config)"; then rm "$(dist_config)"; fi

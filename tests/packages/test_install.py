@@ -40,9 +40,32 @@ def test_edited_configuration_is_kept(stage):
 
 def test_units_run_installed_programs(stage):
     units = "".join(unit.read_text() for unit in stage.rglob("*.service"))
-    programs = set(re.findall(r"^Exec\w+=/(\S+)", units, re.MULTILINE))
+    programs = set(re.findall(r"^Exec\w+=/(usr/local/\S+)", units, re.MULTILINE))
     assert programs and programs <= files(stage)
     assert not re.search("@[A-Z]+@", units)
+
+
+@pytest.fixture
+def units(tmp_path):
+    """Installed under a prefix of their own, so that their programs exist."""
+    make("install-tools", "install-service", f"PREFIX={tmp_path}", f"dist_config={tmp_path}/conf")
+    return tmp_path / "lib/systemd/system"
+
+
+def systemd_analyze(*words):
+    argv = ["systemd-analyze", "--man=no", *words]
+    done = subprocess.run(argv, env=environment(), capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stderr
+
+
+def test_systemd_accepts_the_units(units):
+    assert "vsnoop" not in systemd_analyze("verify", *units.iterdir())
+
+
+def test_the_watcher_is_confined(units):
+    """An unconfined service scores 96."""
+    systemd_analyze("security", "--offline=yes", "--threshold=35", units / "vsnoop-watch.service")
 
 
 @pytest.mark.parametrize("package", ["vsnoop", "vsnoop-guest"])
@@ -68,8 +91,9 @@ def hook(tmp_path):
     mock.chmod(0o755)
     script = f"{tmp_path}/stage{tmp_path}/share/vsnoop/proxmox-hookscript"
 
-    def call(*arguments):
-        done = subprocess.run([script, *arguments], capture_output=True, text=True, check=False)
+    def call(*arguments, **variables):
+        argv, env = [script, *arguments], environment() | variables
+        done = subprocess.run(argv, env=env, capture_output=True, text=True, check=False)
         return done.returncode, done.stdout.splitlines()
 
     return call
@@ -86,6 +110,48 @@ def test_hook_ignores_other_phases(hook):
     assert hook("100") == (2, [])
 
 
+@pytest.fixture
+def arrive(hook, tmp_path):
+    """Calls the hook as on a migration's target. The source node is a local shell, in which
+    vsnoopctl and systemctl end as they are told to, and are missing if they are not."""
+    source = tmp_path / "source"
+    source.mkdir()
+    (tmp_path / "PVE").mkdir()
+    (tmp_path / "PVE/Cluster.pm").write_text("package PVE::Cluster; sub cfs_update {} 1;")
+    (tmp_path / "PVE/SSHInfo.pm").write_text(f"""package PVE::SSHInfo;
+        sub get_ssh_info {{ die "no such cluster node" if $_[0] ne "pve1"; {{}} }}
+        sub ssh_info_to_command {{ ["env", "PATH={source}", "/bin/sh", "-c"] }}
+        1;""")
+
+    def call(node="pve1", vmid="100", **statuses):
+        for name, status in statuses.items():
+            output = 'echo "$*"' if name == "vsnoopctl" else ""
+            (source / name).write_text(f"#!/bin/sh\n{output}\nexit {status}\n")
+            (source / name).chmod(0o755)
+        return hook(vmid, "pre-start", PVE_MIGRATED_FROM=node, PERL5LIB=str(tmp_path))
+
+    return call
+
+
+def test_hook_lets_a_migration_wait_for_the_sources_drain(arrive):
+    assert arrive(systemctl=0, vsnoopctl=0) == (0, ["drain --quiet guest:100 -- true"])
+
+
+def test_hook_leaves_a_source_without_a_watcher_drained(arrive):
+    assert arrive(systemctl=3, vsnoopctl=0) == (0, ["drain --quiet guest:100"])
+
+
+def test_hook_refuses_a_migration_only_if_data_is_held(arrive):
+    assert arrive() == (0, [])
+    assert arrive(systemctl=0, vsnoopctl=5)[0] == 1
+    assert arrive(systemctl=0, vsnoopctl=6)[0] == 0
+    assert arrive(node="unknown") == (0, [])
+
+
+def test_hook_sends_only_a_number_to_the_source(arrive):
+    assert arrive(vmid="1 00", systemctl=0, vsnoopctl=0) == (2, [])
+
+
 def test_packages_pass_lintian(tmp_path):
     make("deb", f"DEBDIR={tmp_path}")
     packages = sorted(tmp_path.glob("vsnoop-*s_*.deb"))
@@ -100,6 +166,8 @@ def test_packages_pass_lintian(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
 
     control = run("dpkg-deb", "--ctrl-tarfile", packages[-1])
+    postinst = run("tar", "-xO", "./postinst", stdin=control).decode()
+    assert set(re.findall(r"vsnoop[\w@-]*\.(?:service|timer)", postinst)) == {"vsnoop.service"}
     assert b"conffiles" not in run("tar", "-t", stdin=control), "an upgrade would ask a question"
 
 
@@ -112,6 +180,7 @@ def test_rpms_pass_rpmlint(tmp_path):
         ("vsnoop-guest-dkms", f"/usr/src/vsnoop-guest-{VERSION}/dkms.conf"),
         ("vsnoop-guest-tools", "/usr/sbin/vsnoopctl"),
         ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop.service"),
+        ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop-watch.service"),
     ]:
         assert file in run("rpm", "--query", "--list", "--package", packages[name]).decode().split()
     policy = ROOT / "scripts/packaging/rpmlint.toml"
