@@ -40,11 +40,16 @@ test-xway:
 		/usr/bin/python3 -u -m pytest -p no:cacheprovider -v -rP --tb=short --durations=0 \
 		-k "$$T" tests/hypervisor/xway_long.py
 
+test-migration:
+	@scripts/setup test
+	@$(MAKE) -s tools
+	@tests/migration/run "$$T" $(KERNEL:%=--kernel %)
+
 lint:
 	@scripts/setup lint
 	@scripts/lint
 
-.PHONY: demo test check test-debug test-packages test-xway lint
+.PHONY: demo test check test-debug test-packages test-xway test-migration lint
 
 -include tests/unit/unit.mk
 -include tests/bench/bench.mk

@@ -52,6 +52,18 @@ def servers() -> Path:
     return entry("daemons", lambda tree: unpack(tree, "haproxy", "nginx", "openssh-server"))
 
 
+def libvirt() -> Path:
+    """Has what the machine lacks of libvirt's daemon, its QEMU driver and virsh."""
+
+    def fill(tree: Path) -> None:
+        wanted = "libvirt-daemon", "libvirt-daemon-driver-qemu", "libvirt-clients"
+        (tree / "usr").mkdir()
+        if missing := MACHINE.with_needs(*wanted):
+            unpack(tree, *missing)
+
+    return entry("libvirt", fill)
+
+
 def openvswitch() -> Path:
     """Has the programs in bin/, each with the libraries that it needs, and an empty database."""
 

@@ -13,6 +13,7 @@ from .host import BUILD, LabError, say
 from .options import parse
 
 LAB_FAILED = 125
+TOOLS = {"checkpatch": kernel.checkpatch, "servers": cache.servers, "libvirt": cache.libvirt}
 
 
 def run(options: Namespace) -> int:
@@ -34,7 +35,7 @@ def main() -> int:
         if options.action == "build":
             print(build.modules(kernel.get(options.kernel), *options.variables, into=options.into))
         elif options.action == "path":
-            tool = {"checkpatch": kernel.checkpatch, "servers": cache.servers}.get(options.what)
+            tool = TOOLS.get(options.what)
             print(tool() if tool else kernel.get(options.what).headers)
         else:
             return run(options)

@@ -11,6 +11,7 @@ from .host import BUILD
 
 MAX_GUESTS = 9
 ATTACHMENTS = "bridge", "ovs", "routed", "tc"
+TOOLS = "checkpatch", "servers", "libvirt"
 
 
 def integer(low: int, high: int) -> Callable[[str], int]:
@@ -88,8 +89,8 @@ def parse() -> argparse.Namespace:
     build.add_argument("--into", type=Path, default=BUILD, metavar="DIR", help="in place of build/")
     build.add_argument("variables", nargs="*", metavar="NAME=VALUE", help="for Kbuild")
     path = actions.add_parser("path", help="print where the cache has a kernel's headers or a tool")
-    what = f"checkpatch, servers, {kernel.NAME_MEANS}"
-    path.add_argument("what", type=matching(f"{kernel.NAME}|checkpatch|servers", what), help=what)
+    what = f"{', '.join(TOOLS)}, {kernel.NAME_MEANS}"
+    path.add_argument("what", type=matching("|".join([kernel.NAME, *TOOLS]), what), help=what)
 
     options = parser.parse_args()
     if options.action in ("run", "shell"):
