@@ -41,6 +41,7 @@ int cmd_set(void);
 int cmd_apply(void);
 int cmd_drain(void);
 int cmd_resume(void);
+int cmd_watch(void);
 int cmd_flows(void);
 int cmd_stats(void);
 int cmd_top(void);
