@@ -219,6 +219,9 @@ def test_observing_tells_that_a_slow_guest_would_gain(ctl, bridge):
         assert conn.stream(sent, sent + 4200, 1400) == []
         time.sleep(0.02)
         conn.ack(sent + 4200)
+    # A short segment ends the transfer, and only then is the estimate counted.
+    conn.send(25 * 4200, 100)
+    conn.ack(25 * 4200 + 100)
     assert ("would_help", "tap0") in ctl.findings(0)
     (port,) = ctl.json("status", "web")["ports"]
     assert port["ack_delay_ms"] >= 10 and port["waits"]["mean_ms"] >= 10

@@ -9,7 +9,7 @@
  * While it is served, the time for which the sender goes on during a wait can be seen. On the
  * plain bridge that work would have to be done while the guest runs, and so would be stretched
  * by further waits. For a guest that is away for a share f of the time, the saving is that
- * time divided by 1 - f.
+ * time divided by 1 - f, less the time that the guest then needs to catch up.
  */
 #include "internal.h"
 #include "saving.h"
@@ -21,11 +21,17 @@
 #define INITIAL_SEGMENTS 10
 /* A guest whose window was nearly closed within this time is a slow reader. */
 #define NARROW_MS 1000
+/* In a long transfer, the guest's reading is judged this often. */
+#define JUDGE_MS 1000
+/* A program may lag for this long because of one more wait. */
+#define LATE_READ_MS 200
 /* The share f is taken from about this much flowing time. */
 #define MEMORY_US 2000000
 /* Added as time in which the guest ran, so that the first wait does not give f = 1. */
 #define PRIOR_US 20000
 #define MAX_STRETCH 16
+/* Beside waits that are this many times longer, a silence is a guest at work on its backlog. */
+#define BACKLOG_RATIO 6
 
 #define BUCKET(id, name, ms) { VS_##id, (ms) * 1000 },
 
@@ -169,6 +175,15 @@ static void estimate(struct vs_transfer *transfer, struct vs_waits *waits,
 	transfer->pending_us += stretch(waits, overlap_us);
 }
 
+static void add_credit(struct vs_transfer *transfer, const struct vs_conn *conn, u32 us)
+{
+	if (!transfer->credit_us) {
+		transfer->credit_at = conn->policy.now;
+		transfer->backlog_ms = 0;
+	}
+	transfer->credit_us += us;
+}
+
 static void end_silence(struct vs_transfer *transfer, struct vs_waits *waits, struct vs_conn *conn)
 {
 	u32 wait_us = conn->policy.now_us - transfer->silent_us;
@@ -177,34 +192,59 @@ static void end_silence(struct vs_transfer *transfer, struct vs_waits *waits, st
 	if (wait_us < VS_MIN_WAIT_MS * 1000 || !was_cpu_wait(transfer, conn))
 		return;
 	count_wait(waits, conn, wait_us);
-	if (conn->policy.serve)
+	if (!conn->policy.serve)
+		add_credit(transfer, conn, predict(transfer, waits, conn, wait_us));
+	else if (wait_us / 1000 >= vs_lateness_wait(&waits->seen, conn->policy.now) / BACKLOG_RATIO)
 		estimate(transfer, waits, conn);
-	else
-		vs_env_count(conn, VS_SAVABLE_US, predict(transfer, waits, conn, wait_us));
 }
 
 /* Data that then waits for a slow reader has arrived early in vain. */
 static void settle_pending(struct vs_transfer *transfer, struct vs_conn *conn)
 {
-	if (conn->policy.now - transfer->pending_at <= LONGEST_MS) {
+	u32 catch_up_ms = conn->policy.now - transfer->pending_at;
+
+	if (catch_up_ms <= LONGEST_MS) {
 		if (vs_before(conn->vm_seq, transfer->pending_seq))
 			return;
-		vs_env_count(conn, VS_SAVED_US, transfer->pending_us);
+		add_credit(transfer, conn, transfer->pending_us -
+			   min_t(u32, transfer->pending_us, catch_up_ms * 1000));
 	}
 	transfer->pending_us = 0;
 }
 
-void vs_saving_from_guest(struct vs_transfer *transfer, struct vs_waits *waits,
-			  struct vs_conn *conn, const struct vs_tcp *tcp)
+/* Unread data in the guest takes up its window. */
+static void note_window(struct vs_transfer *transfer, const struct vs_conn *conn)
+{
+	u32 window = conn->vm_edge - conn->vm_seq, now = conn->policy.now;
+
+	if (transfer->has_backlog)
+		transfer->backlog_ms += now - transfer->heard_at;
+	transfer->heard_at = now;
+	transfer->has_backlog = window < conn->borrow.max_window / 2;
+	if (window < conn->borrow.max_window / 8) {
+		transfer->was_narrow = true;
+		transfer->narrow_at = now;
+	}
+}
+
+/* A program that lags behind for most of the time would have finished no sooner. */
+static void judge_credit(struct vs_transfer *transfer, struct vs_conn *conn)
+{
+	u32 span = conn->policy.now - transfer->credit_at;
+
+	if (span < JUDGE_MS && (transfer->running || transfer->has_backlog))
+		return;
+	if (transfer->backlog_ms <= span / 2 || transfer->backlog_ms < LATE_READ_MS)
+		vs_env_count(conn, conn->policy.serve ? VS_SAVED_US : VS_SAVABLE_US,
+			     transfer->credit_us);
+	transfer->credit_us = 0;
+}
+
+static void note_answer(struct vs_transfer *transfer, struct vs_waits *waits, struct vs_conn *conn,
+			const struct vs_tcp *tcp)
 {
 	bool has_all = !vs_before(conn->vm_seq, transfer->end);
 
-	if (!transfer->running)
-		return;
-	if (conn->vm_edge - conn->vm_seq < conn->borrow.max_window / 8) {
-		transfer->was_narrow = true;
-		transfer->narrow_at = conn->policy.now;
-	}
 	pass_time(transfer, conn, transfer->has_more);
 	vs_env_count(conn, VS_TRANSFER_US, transfer->elapsed_us);
 	if (!conn->policy.serve)
@@ -224,4 +264,16 @@ void vs_saving_from_guest(struct vs_transfer *transfer, struct vs_waits *waits,
 		/* Behind a gap the guest has answered all it has, which only SACK blocks show. */
 		watch_for_silence(transfer, conn);
 	}
+}
+
+void vs_saving_from_guest(struct vs_transfer *transfer, struct vs_waits *waits,
+			  struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (!transfer->running && !transfer->credit_us)
+		return;
+	note_window(transfer, conn);
+	if (transfer->running)
+		note_answer(transfer, waits, conn, tcp);
+	if (transfer->credit_us)
+		judge_credit(transfer, conn);
 }

@@ -34,9 +34,13 @@ struct vs_waits {
  * @flowing_us: likewise for struct vs_waits
  * @overlap_us: time in this silence for which the sender went on
  * @narrow_at: when the guest's window was last nearly closed, if @was_narrow
- * @pending_us: a saving that counts once the guest has the data up to @pending_seq
+ * @heard_at: when the guest's window was last looked at
+ * @pending_us: a saving that becomes credit once the guest has the data up to @pending_seq
  * @pending_seq: see above
  * @pending_at: when it was estimated
+ * @credit_us: a saving that counts unless the guest proves a slow reader
+ * @credit_at: when its first part was added
+ * @backlog_ms: for how long since then @has_backlog was true
  * @mss: the sender's largest segment, or 0 before any data
  * @running: a transfer is under way
  * @answered: the guest has acknowledged a part of it
@@ -44,6 +48,7 @@ struct vs_waits {
  * @has_more: the newest packet does not look like the transfer's last
  * @throttled: that packet filled the window that the sender was shown
  * @was_narrow: see @narrow_at
+ * @has_backlog: unread data takes up half of the guest's window
  */
 struct vs_transfer {
 	u32 end;
@@ -57,9 +62,13 @@ struct vs_transfer {
 	u32 flowing_us;
 	u32 overlap_us;
 	u32 narrow_at;
+	u32 heard_at;
 	u32 pending_us;
 	u32 pending_seq;
 	u32 pending_at;
+	u32 credit_us;
+	u32 credit_at;
+	u32 backlog_ms;
 	u16 mss;
 	bool running;
 	bool answered;
@@ -67,6 +76,7 @@ struct vs_transfer {
 	bool has_more;
 	bool throttled;
 	bool was_narrow;
+	bool has_backlog;
 };
 
 /* Call each after the core has seen the packet. */

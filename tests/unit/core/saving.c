@@ -142,6 +142,20 @@ TEST(a_slow_reader_s_delayed_acks_are_no_waits)
 	assert_counted(SAVABLE_US, 0);
 }
 
+TEST(stalls_count_only_if_the_program_keeps_up)
+{
+	static const u32 read_ms[] = { 5, 900 };
+
+	open_port(false);
+	for (int i = 0; i < 2; i++) {
+		round_trip(10 * MSS, 0, WINDOW);
+		round_trip(20 * MSS, 40, WINDOW);
+		round_trip(40 * MSS + 1, 0, WINDOW / 3);
+		answer_after(read_ms[i], sent, WINDOW);
+		assert_counted(SAVABLE_US, 40000);
+	}
+}
+
 TEST(time_in_a_shaper_is_no_wait)
 {
 	open_port(false);
@@ -161,6 +175,17 @@ TEST(the_saving_grows_with_the_share_of_time_away)
 	assert_counted(SAVED_US, 120000);
 	assert_counted(TRANSFER_US, 60000);
 	assert_counted(OBSERVED_US, 0);
+}
+
+TEST(the_time_to_catch_up_is_not_saved)
+{
+	open_port(true);
+	flow_through_wait(40);
+	answer_after(20, WINDOW, WINDOW);
+	answer_after(2, 2 * WINDOW, WINDOW);
+	answer_after(8, 3 * WINDOW, WINDOW);
+	take_all(0);
+	assert_counted(SAVED_US, 110000);
 }
 
 TEST(data_that_waits_for_a_slow_reader_saves_nothing)
