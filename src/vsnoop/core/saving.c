@@ -83,6 +83,7 @@ static void watch_for_silence(struct vs_transfer *transfer, const struct vs_conn
 		return;
 	transfer->silent = true;
 	transfer->silent_us = conn->policy.now_us;
+	transfer->silent_window = conn->vm_edge - conn->vm_seq;
 	transfer->overlap_us = 0;
 	transfer->restart_seq = conn->vm_seq - cwnd;
 	transfer->plain_edge = vs_earlier(conn->vm_edge,
@@ -116,14 +117,15 @@ void vs_saving_from_sender(struct vs_transfer *transfer, struct vs_conn *conn,
 }
 
 /*
- * Linux also delays its ACKs while the program does not read. Probes tell that from a wait.
- * Where none are sent, the guest's window has to.
+ * Linux also delays an ACK that would shrink its window because the program has not read.
+ * Probes tell that from a wait. Where none are sent, the window has to.
  */
 static bool was_cpu_wait(const struct vs_transfer *transfer, const struct vs_conn *conn)
 {
 	if (vs_serves(conn) && !conn->policy.eager)
 		return vs_lateness_is_late(vs_env_lateness(conn), conn->policy.now);
-	if (conn->forwarded || vs_env_shaper_busy(conn))
+	if (conn->forwarded || vs_env_shaper_busy(conn) ||
+	    conn->vm_edge - conn->vm_seq + transfer->mss < transfer->silent_window)
 		return false;
 	return !transfer->was_narrow || conn->policy.now - transfer->narrow_at >= NARROW_MS;
 }

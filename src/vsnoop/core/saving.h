@@ -30,6 +30,7 @@ struct vs_waits {
  * @event_us: the same in microseconds
  * @arrived_us: when the newest data came
  * @silent_us: since when the guest owes an ACK, if @silent
+ * @silent_window: its window at that time
  * @elapsed_us: time of the transfer that is not in the counters yet
  * @flowing_us: likewise for struct vs_waits
  * @overlap_us: time in this silence for which the sender went on
@@ -58,6 +59,7 @@ struct vs_transfer {
 	u32 event_us;
 	u32 arrived_us;
 	u32 silent_us;
+	u32 silent_window;
 	u32 elapsed_us;
 	u32 flowing_us;
 	u32 overlap_us;

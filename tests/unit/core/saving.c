@@ -142,6 +142,14 @@ TEST(a_slow_reader_s_delayed_acks_are_no_waits)
 	assert_counted(SAVABLE_US, 0);
 }
 
+TEST(an_ack_that_shrinks_the_window_was_delayed_by_choice)
+{
+	open_port(false);
+	round_trip(10 * MSS, 0, WINDOW);
+	round_trip(10 * MSS, 40, WINDOW - 10 * MSS);
+	assert_counted(WAIT_US, 0);
+}
+
 TEST(stalls_count_only_if_the_program_keeps_up)
 {
 	static const u32 read_ms[] = { 5, 900 };
