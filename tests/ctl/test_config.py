@@ -53,6 +53,14 @@ def test_units(ctl, put, knob, text, value):
     assert section == {"kind": "host", "name": None, "knobs": {knob: value}}
 
 
+def test_rates_are_in_bits_however_they_are_spelt(ctl, put):
+    rates = {"100Mbps": 10**8, "100 mbps": 10**8, "1G": 10**9, "2.5g": 25 * 10**8, "0": 0}
+    rates |= {"500k": 500_000, "10Mb/s": 10**7, "10MBit/s": 10**7, "10MBIT": 10**7, "0Mbit": 0}
+    put(FILE, "".join(f"[port p{n}]\nmin_rate = {text}\n" for n, text in enumerate(rates)))
+    sections = json.loads(ctl("apply", "--check", "--json"))["sections"]
+    assert [section["knobs"]["min_rate"] for section in sections] == list(rates.values())
+
+
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
@@ -79,6 +87,8 @@ def test_units(ctl, put, knob, text, value):
         ("[host]\ndrain_timeout = 500ms", 2, "whole number of seconds"),
         ("[host]\ndrain_timeout = 0.01min", 2, "whole number of seconds"),
         ("[host]\ndrain = 1", 2, "no setting 'drain'"),
+        ("[port a]\nmin_rate = 100", 2, "not a rate"),
+        ("[port a]\nmin_rate = 100MB/s", 2, "reads as bytes"),
         ("[br0]", 1, "no section 'br0'"),
         ("[bridge]", 1, "needs a name"),
         ("[bridge br0", 1, "must end with ']'"),

@@ -48,7 +48,7 @@ def test_an_uplink_without_a_speed_needs_a_capacity(link):
         ("uplink host_rate=41Mbit", "host 41Mbit/s"),
         ("web max_rate=59Mbit", "min_rate is above its max_rate"),
         ("veth2 min_rate=1Mbit uplink=yes", "only one uplink"),
-        ("web min_rate=10Mbps", "is not a rate"),
+        ("web min_rate=10", "is not a rate"),
         ("min_rate=1Mbit", "name a port or guest"),
         ("br0 min_rate=1Mbit", "a setting of a port"),
     ],

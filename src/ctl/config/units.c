@@ -36,11 +36,15 @@ static const struct suffix milliseconds[] = {
 	{ "", 1000 }, { "sec", 1000 }, { "m", 60000 }, { "min", 60000 }, { "h", 3600000 }, {}
 };
 
-/* There is no "Mbps": tc takes it for bytes, and most people for bits. */
+/* "Mbps" is bits, as most people mean it. tc alone takes it for bytes. */
 static const struct suffix rates[] = {
 	{ "bit/s", 1, true }, { "kbit/s", 1000, true }, { "Mbit/s", 1000000, true },
 	{ "Gbit/s", 1000000000, true },
-	{ "bit", 1 }, { "kbit", 1000 }, { "Mbit", 1000000 }, { "Gbit", 1000000000 }, {}
+	{ "bit", 1 }, { "kbit", 1000 }, { "Mbit", 1000000 }, { "Gbit", 1000000000 },
+	{ "bps", 1 }, { "kbps", 1000 }, { "Mbps", 1000000 }, { "Gbps", 1000000000 },
+	{ "b/s", 1 }, { "kb/s", 1000 }, { "Mb/s", 1000000 }, { "Gb/s", 1000000000 },
+	{ "kb", 1000 }, { "Mb", 1000000 }, { "Gb", 1000000000 },
+	{ "k", 1000 }, { "M", 1000000 }, { "G", 1000000000 }, {}
 };
 
 static const struct {
@@ -51,8 +55,16 @@ static const struct {
 	[UNIT_BYTES] = { sizes, "is not a size such as 65536, 64K, 8MiB or 1.5G" },
 	[UNIT_SECONDS] = { seconds, "is not a whole number of seconds such as 30, 30s or 5min" },
 	[UNIT_MILLISECONDS] = { milliseconds, "is not a time such as 500ms, 1.5, 30s or 5min" },
-	[UNIT_BITS_PER_SECOND] = { rates, "is not a rate such as 500kbit, 100Mbit/s or 2.5Gbit" },
+	[UNIT_BITS_PER_SECOND] = { rates, "is not a rate such as 500kbit, 100Mbps or 2.5G" },
 };
+
+/* Letter case does not count in a suffix, except that MB/s and MBps mean bytes. */
+static bool is_byte_rate(const char *suffix)
+{
+	const char *b = strchr(suffix, 'B');
+
+	return b && strncasecmp(b, "bit", 3);
+}
 
 /* Returns NULL, or what is wrong as the end of a sentence about @text. */
 const char *unit_parse(enum unit unit, const char *text, __u64 *value)
@@ -75,6 +87,13 @@ const char *unit_parse(enum unit unit, const char *text, __u64 *value)
 		overflow |= __builtin_mul_overflow(divisor, point ? 10 : 1, &divisor);
 	}
 	text += strspn(text, " \t");
+	if (unit == UNIT_BITS_PER_SECOND && is_byte_rate(text))
+		return "reads as bytes; give the rate in bits, as in 100Mbit or 100Mbps";
+	/* Zero needs no unit. */
+	if (!*text && !digits && !overflow) {
+		*value = 0;
+		return NULL;
+	}
 	while (suffix->name && strcasecmp(suffix->name, text))
 		suffix++;
 	/* 10.000 is ten thousand in much of the world. */
