@@ -22,6 +22,17 @@ static void add_guest(struct domains *domains, const struct links *links,
 	}
 }
 
+/* For a xenstored that cannot list so many domains. A guest comes once for each of its vifs. */
+static int load_by_vifs(struct xen_guests *guests, struct xenstore *store,
+			const struct links *links)
+{
+	int error = 0;
+
+	for (size_t i = 0; i < links->count && !error; i++)
+		error = xen_guests_add(guests, store, links->all[i].xen_domid);
+	return error;
+}
+
 void domains_from_xen(struct domains *domains, const struct links *links)
 {
 	struct xen_guests guests = {};
@@ -30,6 +41,8 @@ void domains_from_xen(struct domains *domains, const struct links *links)
 
 	if (!error) {
 		error = xen_guests_load(&guests, &store);
+		if (error == -E2BIG)
+			error = load_by_vifs(&guests, &store, links);
 		close(store.fd);
 	}
 	if (error && error != -ENOENT)

@@ -9,6 +9,7 @@
 #include "guests/xenstore.h"
 
 #define TIMEOUT_MS 5000
+#define LIST_ATTEMPTS 100
 
 struct header {
 	__u32 type;
@@ -58,7 +59,9 @@ static int receive(int fd, void *buffer, size_t size)
 
 static int error_named(const char *name)
 {
-	static const int known[] = { ENOENT, EACCES, EAGAIN, ENOSPC, ENOMEM, EPERM, EINVAL };
+	static const int known[] = {
+		ENOENT, EACCES, EAGAIN, ENOSPC, ENOMEM, EPERM, EINVAL, E2BIG, ENOSYS
+	};
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++)
 		if (same(name, strerrorname_np(known[i])))
@@ -98,28 +101,83 @@ int xenstore_ask(struct xenstore *store, enum xs_request type, const char *text,
 	       header->type == type ? 0 : error_named(store->reply);
 }
 
+/* Adds the strings of the reply from @offset on. Returns whether an empty one ends them. */
+static bool add_children(const struct xenstore *store, size_t offset, struct names *children)
+{
+	for (; offset < store->length; offset += strlen(store->reply + offset) + 1) {
+		if (!store->reply[offset])
+			return true;
+		names_add(children, store->reply + offset);
+	}
+	return false;
+}
+
+/* Each part starts with the node's generation. Gives -EAGAIN if that changes on the way. */
+static int list_in_parts(struct xenstore *store, const char *path, struct names *children)
+{
+	scoped_char *generation = NULL;
+	size_t offset = 0, start;
+	int error;
+
+	names_free(children);
+	do {
+		error = xenstore_ask(store, XS_DIRECTORY_PART, "%s %zu", path, offset);
+		if (error)
+			return error;
+		generation = generation ?: copy(store->reply);
+		if (!same(generation, store->reply))
+			return -EAGAIN;
+		start = strlen(generation) + 1;
+		if (store->length <= start)
+			return -EBADMSG;
+		offset += store->length - start;
+	} while (!add_children(store, start, children));
+	return 0;
+}
+
+/*
+ * One reply holds the numbers of about a thousand domains, and a longer list comes in parts.
+ * Gives -E2BIG if this xenstored cannot do that. @children must be empty.
+ */
+int xenstore_list(struct xenstore *store, const char *path, struct names *children)
+{
+	int error = xenstore_ask(store, XS_DIRECTORY, "%s", path);
+
+	if (!error)
+		add_children(store, 0, children);
+	if (error != -E2BIG)
+		return error;
+	error = -EAGAIN;
+	for (int i = 0; i < LIST_ATTEMPTS && error == -EAGAIN; i++)
+		error = list_in_parts(store, path, children);
+	return error == -ENOSYS || error == -EINVAL ? -E2BIG : error;
+}
+
+/* Adds nothing for dom0, or for a domain that has gone. */
+int xen_guests_add(struct xen_guests *guests, struct xenstore *store, unsigned int domid)
+{
+	int error = domid ? xenstore_ask(store, XS_READ, "/local/domain/%u/name", domid) : -ENOENT;
+	struct xen_guest *guest;
+
+	if (error)
+		return error == -ENOENT ? 0 : error;
+	/* xl appends this to the name of a guest that is migrating here. */
+	if (ends_with(store->reply, "--incoming"))
+		store->reply[strlen(store->reply) - strlen("--incoming")] = '\0';
+	guest = append(&guests->all, &guests->count, sizeof(*guest));
+	*guest = (struct xen_guest){ domid, copy(store->reply) };
+	return 0;
+}
+
 /* On an error, @guests keeps those that were read before it. */
 int xen_guests_load(struct xen_guests *guests, struct xenstore *store)
 {
-	int error = xenstore_ask(store, XS_DIRECTORY, "/local/domain");
-	struct xenstore list = *store;
+	struct names ids = {};
+	int error = xenstore_list(store, "/local/domain", &ids);
 
-	for (char *id = list.reply; !error && id < list.reply + list.length; id += strlen(id) + 1) {
-		unsigned int domid = strtoul(id, NULL, 10);
-		struct xen_guest *guest;
-
-		error = domid ? xenstore_ask(store, XS_READ, "/local/domain/%u/name", domid) :
-				-ENOENT;
-		if (error) {
-			error = error == -ENOENT ? 0 : error;
-			continue;
-		}
-		/* xl appends this to the name of a guest that is migrating here. */
-		if (ends_with(store->reply, "--incoming"))
-			store->reply[strlen(store->reply) - strlen("--incoming")] = '\0';
-		guest = append(&guests->all, &guests->count, sizeof(*guest));
-		*guest = (struct xen_guest){ domid, copy(store->reply) };
-	}
+	for (size_t i = 0; i < ids.count && !error; i++)
+		error = xen_guests_add(guests, store, strtoul(ids.all[i], NULL, 10));
+	names_free(&ids);
 	return error == -ENOENT ? 0 : error;
 }
 

@@ -3,6 +3,7 @@
 #ifndef CTL_XENSTORE_H
 #define CTL_XENSTORE_H
 
+#include "config/names.h"
 #include "kernel/links.h"
 
 #define XS_PAYLOAD_MAX 4096
@@ -15,6 +16,7 @@ enum xs_request {
 	XS_MKDIR = 12,
 	XS_RM = 13,
 	XS_SET_PERMS = 14,
+	XS_DIRECTORY_PART = 22,
 };
 
 /* @reply, of @length bytes and a NUL, is that of the last request. */
@@ -40,6 +42,8 @@ int xenstore_open(struct xenstore *store, const struct links *links);
 /* Each blank-separated word of @text becomes one string of the request. */
 __printf(3, 4) int xenstore_ask(struct xenstore *store, enum xs_request type, const char *text,
 				...);
+int xenstore_list(struct xenstore *store, const char *path, struct names *children);
+int xen_guests_add(struct xen_guests *guests, struct xenstore *store, unsigned int domid);
 int xen_guests_load(struct xen_guests *guests, struct xenstore *store);
 void xen_guests_free(struct xen_guests *guests);
 
