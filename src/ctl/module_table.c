@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
 /* The descriptor of each module. The rest of the tool asks these instead of naming modules. */
-#include "guests/pairs.h"
 #include "kernel/modules.h"
 #include "uapi/mbfq.h"
 #include "uapi/pvtcp.h"
@@ -10,5 +9,5 @@ const struct module_info modules[NR_MODULES] = {
 	[MODULE_VSNOOP] = { VSNOOP_GENL_NAME, .in_host = true },
 	[MODULE_MBFQ] = { MBFQ_GENL_NAME, .in_host = true, .sets_rates = true },
 	[MODULE_PVTCP] = { PVTCP_GENL_NAME },
-	[MODULE_XWAY] = { XWAY_GENL_NAME, .apply = pairs_apply, .command = "pairs" },
+	[MODULE_XWAY] = { XWAY_GENL_NAME, .command = "pairs" },
 };

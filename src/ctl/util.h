@@ -27,6 +27,7 @@ enum {
 	EXIT_DENIED = 4,
 	EXIT_UNDRAINED = 5,
 	EXIT_NOT_FOUND = 6,
+	EXIT_DIFFERS = 7,
 };
 
 /* Each prints one line, in which no byte of an argument can act on the terminal. */
@@ -43,6 +44,7 @@ void *need(void *allocation);
 char *copy(const char *string);
 __printf(1, 2) char *format(const char *format, ...);
 __printf(1, 0) char *vformat(const char *format, va_list args);
+__printf(3, 4) void join(char **list, const char *separator, const char *format, ...);
 void *append(void *array_pointer, size_t *count, size_t size);
 
 char *read_file(const char *path, size_t *length);

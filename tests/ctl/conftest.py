@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -129,6 +130,11 @@ class Tool:
         report = self.json("status", *words)
         return {each["target"]: each["state"] for each in report["bridges"] + report["ports"]}
 
+    def faults(self, status=0):
+        """Doctor's warnings and problems, as (check, subject, message)."""
+        report = self.json("doctor", status=status)["findings"]
+        return [(f["check"], f["subject"], f["message"]) for f in report if f["level"] != "ok"]
+
     def findings(self, status):
         """Leaves out that the watcher is not running, as it is not in most tests."""
         report = self.json("doctor", status=status)["findings"]
@@ -139,3 +145,23 @@ class Tool:
 @pytest.fixture
 def tool(kernel):
     return Tool()
+
+
+@pytest.fixture
+def fresh(kernel):
+    """Every knob has its default. Otherwise drain_timeout is 0, so that no test waits."""
+    kernel.host.knobs["drain_timeout"] = 10
+
+
+@pytest.fixture
+def host(kernel, fresh, put):
+    """Both modules, and br0 with its uplink and the libvirt guests web and db."""
+    kernel.modules.add("mbfq")
+    br0 = kernel.bridge("br0")
+    devices = {"br0": br0, "eth0": kernel.port("eth0", br0, kind="veth")}
+    for name, port in ("web", "tap0"), ("db", "tap1"):
+        devices[name] = kernel.port(port, br0)
+        card = f"<devices><interface><target dev='{port}'/></interface></devices>"
+        status = f"<domstatus><domain><name>{name}</name>{card}</domain></domstatus>"
+        put(f"run/libvirt/qemu/{name}.xml", status)
+    return SimpleNamespace(**devices)

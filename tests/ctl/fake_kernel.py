@@ -11,7 +11,7 @@ import threading
 from dataclasses import dataclass, field
 
 HEADER = struct.Struct("IHHII")
-ERROR, NEW_LINK, GET_LINK, CONTROLLER, NESTED = 2, 16, 18, 16, 0x8000
+ERROR, NEW_LINK, GET_LINK, GET_ROUTE, CONTROLLER, NESTED = 2, 16, 18, 26, 16, 0x8000
 FAMILIES = {"vsnoop": 100, "mbfq": 101}
 GET, SET, GET_FLOWS, LEASE, RELEASE = range(1, 6)
 HOST, DEFAULTS, BRIDGE, PORT = range(4)
@@ -89,7 +89,7 @@ class Kernel:
         self.refuses_all_netns = False
         self.host = Device(HOST, knobs={"all_guests": 0, "drain": 0, "drain_timeout": 0})
         self.devices = [self.host]
-        self.after_set = lambda: None
+        self.after_set = self.after_each_setting = lambda: None
         self.listener = socket.socket(socket.AF_UNIX, socket.SOCK_SEQPACKET)
         self.listener.bind("kernel.sock")
         self.listener.listen()
@@ -184,6 +184,7 @@ class Kernel:
             value = text(setting[WORD]) if WORD in setting else number(setting[NUMBER])
             assert text(setting[NAME]) in knobs
             knobs[text(setting[NAME])] = value
+            self.after_each_setting()
         self.after_set()
 
     def links(self, ifindex):
@@ -198,6 +199,8 @@ class Kernel:
         """Returns the replies' payloads, or raises OSError."""
         if kind == GET_LINK:
             return list(self.links(number(body[4:8])))
+        if kind == GET_ROUTE:
+            return []
         command, attributes = body[0], list(unpack(body[4:]))
         everywhere = ALL_NETNS in dict(attributes)
         devices = [each for each in self.devices if everywhere or not each.netns]

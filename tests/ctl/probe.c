@@ -13,7 +13,6 @@
 #include "commands/commands.h"
 #include "commands/doctor.h"
 #include "config/config.h"
-#include "config/textfile.h"
 #include "output/json.h"
 #include "output/prometheus.h"
 #include "output/table.h"
@@ -23,6 +22,7 @@
 
 static void save(char **words)
 {
+	scoped_char *pattern = *words[1] ? literal_pattern(words[1]) : NULL;
 	enum section_kind kind = SECTION_HOST;
 	struct setting setting;
 	struct config config;
@@ -31,8 +31,8 @@ static void save(char **words)
 		kind++;
 	fail_on(EXIT_USAGE, config_load(&config, NULL));
 	fail_on(EXIT_USAGE, setting_parse(&setting, section_scope(kind), words[2], words[3]));
-	fail_on(EXIT_FAILURE, config_edit(&config, kind, *words[1] ? words[1] : NULL, &setting));
-	fail_on(EXIT_FAILURE, textfile_replace(config.path, config.text));
+	fail_on(EXIT_FAILURE, config_edit(&config, kind, pattern, &setting));
+	fail_on(EXIT_FAILURE, config_save(&config));
 	config_free(&config);
 }
 

@@ -7,7 +7,7 @@ FILE = "etc/vsnoop.conf"
 
 
 @pytest.mark.parametrize("attachment", ["routed", "tc", "macvtap"])
-def test_a_port_is_enabled_saved_and_shown(tool, kernel, put, attachment):
+def test_a_port_is_enabled_saved_and_shown(tool, kernel, fresh, put, attachment):
     kernel.port("tap3", attachment=attachment)
     file = put(FILE)
     assert tool.findings(1)["disabled", "tap3"]["fix"] == "vsnoopctl enable --save tap3"
@@ -61,7 +61,7 @@ def test_a_vpn_alone_is_no_guest(tool, kernel):
     assert ("no_bridge", None) in tool.findings(1)
 
 
-def test_the_rule_serves_all_and_is_saved(tool, kernel, put):
+def test_the_rule_serves_all_and_is_saved(tool, kernel, fresh, put):
     kernel.port("tap0", kernel.bridge("br0"))
     kernel.port("tap3")
     file = put(FILE)

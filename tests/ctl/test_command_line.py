@@ -36,7 +36,8 @@ def test_version(ctl, source):
         ("flows --state open", "no state 'open'"),
         ("flows --address 192.0.2.0/33", "is not like"),
         ("top --interval 0", "the least is 100ms"),
-        ("top --min-rate 5Mbps", "is not a rate"),
+        ("top --min-rate 5MBps", "reads as bytes"),
+        ("apply --check --diff", "not both"),
         ("stats --prometheus --json", "goes with neither"),
     ],
 )

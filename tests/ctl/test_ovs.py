@@ -90,7 +90,7 @@ def test_a_drain_does_not_guess_but_a_ports_needs_no_database(tool, ovs, kernel,
     assert tool("drain", "--quiet", "tap0") == ""
 
 
-def test_doctor_names_an_unknown_bridge_until_it_is_known(tool, ovs, put):
+def test_doctor_names_an_unknown_bridge_until_it_is_known(tool, fresh, ovs, put):
     put(FILE, "[bridge *]\nenable = yes\n")
     findings = tool.findings(0)
     assert "vsnoopctl apply" in findings["ovs_bridge_unknown", "tap0"]["fix"]

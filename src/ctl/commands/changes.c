@@ -6,7 +6,6 @@
 #include "commands/changes.h"
 #include "commands/commands.h"
 #include "kernel/netlink.h"
-#include "output/json.h"
 
 /* A nest with a name, a value, a scope, a namespace and an ifindex. */
 #define SETTING_ROOM 128
@@ -23,6 +22,15 @@ bool setting_find_device(struct setting *setting, const struct state *state, __u
 	return device;
 }
 
+/* Returns NULL, or why no command line can set this knob. */
+char *knob_check_settable(const struct knob *knob)
+{
+	const char *command = modules[knob->module].command;
+
+	return command ? format("%s is set only in the file; or see 'vsnoopctl %s --help'",
+				knob->name, command) : NULL;
+}
+
 /* Returns NULL, or why the module would refuse it. */
 char *changes_add(struct changes *changes, const struct object *object,
 		  const struct setting *setting)
@@ -31,9 +39,6 @@ char *changes_add(struct changes *changes, const struct object *object,
 	const struct module_info *module = &modules[setting->knob->module];
 	char *error;
 
-	if (module->apply)
-		return format("%s is set only in the file; or see 'vsnoopctl %s --help'",
-			      setting->knob->name, module->command);
 	if (!knob && !module_answers(setting->knob->module))
 		module_refused(setting->knob->module, -ENOENT, "change settings");
 	if (object->ifindex && !object->reported_by[setting->knob->module])
@@ -71,6 +76,22 @@ static enum effect effect_of(const struct setting *setting)
 	return SERVES_LESS;
 }
 
+/*
+ * auto and inherit lie between a knob's other values, so they serve less than the highest did.
+ * With all such steps down before any step up, a port that is served neither before nor after
+ * a request is not served in between.
+ */
+static enum effect turn_of(const struct change *change)
+{
+	enum effect effect = effect_of(&change->setting);
+	struct setting old;
+
+	if (effect != DEPENDS)
+		return effect;
+	old = change_old_setting(change);
+	return effect_of(&old) == SERVES_MORE ? SERVES_LESS : DEPENDS;
+}
+
 static bool may_drain(const struct setting *setting)
 {
 	const char *name = setting->knob->name;
@@ -100,27 +121,22 @@ static void put_change(struct nlmsghdr *request, const struct change *change)
 /* MBFQ replies to a change only when the guarantees do not fit, with their sums. */
 static void on_sums(const struct nlmsghdr *reply, void *context)
 {
-	scoped_char *all = NULL, *guests = NULL, *host = NULL, *capacity = NULL;
 	const struct nlattr *attributes[VSNOOP_A_IFNAME + 1];
-	enum unit unit = UNIT_BITS_PER_SECOND;
 	struct values sums = {};
 	char **message = context;
 
 	nl_index_message(reply, GENL_HDRLEN, attributes, VSNOOP_A_IFNAME);
 	values_read(&sums, reply, VSNOOP_A_GAUGE);
-	all = unit_exact(unit, value_of(&sums, "guests") + value_of(&sums, "host"));
-	guests = unit_exact(unit, value_of(&sums, "guests"));
-	host = unit_exact(unit, value_of(&sums, "host"));
-	capacity = unit_exact(unit, value_of(&sums, "capacity"));
-	*message = format("the guarantees on %s would add up to %s (guests %s, host %s), %s %s",
-			  nl_string(attributes[VSNOOP_A_IFNAME]), all, guests, host,
-			  "more than its uplink's capacity of", capacity);
+	*message = guarantees_complaint(nl_string(attributes[VSNOOP_A_IFNAME]),
+					value_of(&sums, "guests"), value_of(&sums, "host"),
+					value_of(&sums, "capacity"));
 	values_free(&sums);
 }
 
 static bool send_to(enum module module, const struct changes *changes, char **refusal)
 {
 	scoped_char *reason = NULL, *sums = NULL;
+	const char *cause = NULL;
 	struct nlmsghdr *request;
 	size_t count = 0;
 	int error;
@@ -134,17 +150,19 @@ static bool send_to(enum module module, const struct changes *changes, char **re
 	for (enum effect effect = SERVES_LESS; effect <= SERVES_MORE; effect++)
 		for (size_t i = 0; i < changes->count; i++)
 			if (changes->all[i].setting.knob->module == module &&
-			    effect_of(&changes->all[i].setting) == effect)
+			    turn_of(&changes->all[i]) == effect)
 				put_change(request, &changes->all[i]);
 	error = nl_talk(NETLINK_GENERIC, request, on_sums, &sums, &reason);
 	if (!error || error == -ENODEV)
 		return !error;
-	if (refusal && !*refusal && (sums || (reason && error == -EINVAL))) {
-		*refusal = copy(sums ?: reason);
+	if (module == MODULE_MBFQ && (sums || error == -EINVAL))
+		cause = changes->objection ?: sums;
+	if (refusal && !*refusal && (cause || (reason && error == -EINVAL))) {
+		*refusal = copy(cause ?: reason);
 		return true;
 	}
-	if (sums)
-		fail(EXIT_USAGE, "%s", sums);
+	if (cause)
+		fail(EXIT_USAGE, "%s", cause);
 	if (reason)
 		fail(error == -EINVAL ? EXIT_USAGE : EXIT_FAILURE,
 		     "the module refused, and changed nothing: %s", reason);
@@ -172,63 +190,24 @@ void changes_commit(const struct changes *changes)
 		fail(EXIT_NOT_FOUND, "an interface has just gone; nothing was changed");
 }
 
-static struct setting old_setting(const struct change *change)
+void changes_free(struct changes *changes)
+{
+	free(changes->all);
+	free(changes->objection);
+	pair_changes_free(&changes->pairs);
+	*changes = (struct changes){};
+}
+
+struct setting change_old_setting(const struct change *change)
 {
 	return value_setting(value_find(&change->object->knobs, change->setting.knob->name));
 }
 
-static bool differs(const struct change *change)
+bool change_differs(const struct change *change)
 {
-	struct setting old = old_setting(change);
+	struct setting old = change_old_setting(change);
 
-	return old.number != change->setting.number || !same(old.word, change->setting.word);
-}
-
-static void print_change(const struct change *change)
-{
-	struct setting old = old_setting(change);
-	scoped_char *label = object_label(change->object);
-	scoped_char *now = setting_text(&change->setting);
-	scoped_char *before = setting_text(&old);
-
-	if (!options.json) {
-		say("%s: %s = %s (was %s)", label, change->setting.knob->name, now, before);
-		return;
-	}
-	json_object(NULL);
-	json_string("scope", scope_name(change->object->scope));
-	json_string("name", change->object->name);
-	json_string("guest", domain_for_knob(change->object, change->setting.knob));
-	json_string("knob", change->setting.knob->name);
-	setting_json("value", &change->setting);
-	setting_json("old", &old);
-	json_string("netns", change->object->netns_name);
-	json_end();
-}
-
-/* Leaves out the knobs that had their value already. */
-void changes_print(const struct changes *changes)
-{
-	bool any = false;
-
-	if (options.quiet)
-		return;
-	if (options.json) {
-		json_object(NULL);
-		json_array("changes");
-	}
-	for (size_t i = 0; i < changes->count; i++) {
-		if (differs(&changes->all[i])) {
-			print_change(&changes->all[i]);
-			any = true;
-		}
-	}
-	if (options.json) {
-		json_end();
-		json_end();
-	} else if (!any) {
-		say("Nothing had to change.");
-	}
+	return !setting_equals(&old, &change->setting);
 }
 
 /* Says so if a bridge was disabled in vain. */

@@ -15,6 +15,8 @@ struct options {
 	bool observe;
 	bool host;
 	bool check;
+	bool diff;
+	bool prune;
 	bool all;
 	bool explain;
 	bool prometheus;

@@ -30,8 +30,10 @@ static const struct spec {
 	{ 'o', "observe", NULL, "only measure ACK delays; change no packet", &options.observe },
 	{ 'S', "save", NULL, "also write it to /etc/vsnoop.conf", &options.save },
 	{ 'H', "host", NULL, "the whole host, in place of a TARGET", &options.host },
-	{ 'f', "file", "FILE", "read FILE instead", .text = &options.file },
+	{ 'f', "file", "FILE", "read FILE and FILE.d/*.conf instead", .text = &options.file },
 	{ 'c', "check", NULL, "only check the file, and print what it says", &options.check },
+	{ 'D', "diff", NULL, "only show what would change; exit with 7 if anything", &options.diff },
+	{ 'U', "prune", NULL, "also reset all that the file does not set", &options.prune },
 	{ 'I', "ifindex", "N", "only for this interface, which has just appeared",
 	  .number = &options.ifindex, UNIT_COUNT, 1, INT_MAX },
 	{ 't', "timeout", "TIME", "wait this long at most (default: drain_timeout)",
@@ -101,6 +103,7 @@ static void print_help(const struct command *command, const struct command *comm
 	}
 	if (!command || strstr(command->synopsis, "TARGET"))
 		puts("\nA TARGET is a bridge, a port, or a guest of Xen, libvirt or Proxmox.\n"
+		     "It may be a quoted pattern, and start with bridge:, port: or guest:.\n"
 		     "NETNS/NAME is a bridge or port in another network namespace.");
 	if (!command)
 		puts("See 'vsnoopctl COMMAND --help', vsnoopctl(8) and vsnoop.conf(5).");

@@ -1,14 +1,26 @@
 // SPDX-License-Identifier: GPL-2.0
 /* In dom0: shows, allows and denies the pairs of XWAY. */
+#include <fnmatch.h>
+
 #include "commands/commands.h"
+#include "commands/target.h"
 #include "guests/pairs.h"
 #include "output/json.h"
 #include "output/table.h"
 
+static bool has_name(const struct xen_guest *guest, const char *name)
+{
+	if (same(name, guest->name))
+		return true;
+	if (starts_with(name, GUEST_PREFIX))
+		name += strlen(GUEST_PREFIX);
+	return !fnmatch(name, guest->name, 0);
+}
+
 static bool is_named(const struct xen_guest *guest, char **names)
 {
 	for (; *names; names++)
-		if (same(*names, guest->name))
+		if (has_name(guest, *names))
 			return true;
 	return false;
 }
@@ -18,20 +30,26 @@ static void check_names(const struct xen_guests *guests, char **names)
 	for (; *names; names++) {
 		size_t i = 0;
 
-		while (i < guests->count && !same(guests->all[i].name, *names))
+		while (i < guests->count && !has_name(&guests->all[i], *names))
 			i++;
 		if (i == guests->count)
 			fail(EXIT_NOT_FOUND, "no Xen guest is called '%s'; see 'xl list'", *names);
 	}
 }
 
-/* One name stands for that guest's pairs with all others, and several for those among them. */
+/* Several names, or a pattern, stand for the pairs among those guests. */
+static bool names_several(char **names)
+{
+	return names[0] && (names[1] || is_pattern(names[0]));
+}
+
+/* One name stands for that guest's pairs with all others. */
 static bool is_selected(const struct xen_guest *a, const struct xen_guest *b, char **names)
 {
 	if (!names[0])
 		return true;
-	return names[1] ? is_named(a, names) && is_named(b, names) :
-			  is_named(a, names) || is_named(b, names);
+	return names_several(names) ? is_named(a, names) && is_named(b, names) :
+				      is_named(a, names) || is_named(b, names);
 }
 
 static void show_pair(struct pairs *pairs, struct table *table, const struct xen_guest *a,
@@ -68,10 +86,16 @@ static void show(struct pairs *pairs, char **names)
 		json_object(NULL);
 		json_array("pairs");
 	}
-	for (size_t i = 0; i < pairs->guests.count; i++)
+	for (size_t i = 0; i < pairs->guests.count; i++) {
+		struct names peers = {};
+
+		pairs_check(pairs_peers(pairs, &guests[i], &peers));
 		for (size_t k = i + 1; k < pairs->guests.count; k++)
-			if (is_selected(&guests[i], &guests[k], names))
+			if (pairs_lists(&peers, &guests[k]) &&
+			    is_selected(&guests[i], &guests[k], names))
 				show_pair(pairs, &table, &guests[i], &guests[k]);
+		names_free(&peers);
+	}
 	if (options.json) {
 		json_end();
 		json_end();
@@ -91,7 +115,7 @@ int cmd_pairs(void)
 	struct pairs pairs;
 
 	names += allow || deny;
-	if (allow && (!names[0] || !names[1] || same(names[0], names[1])))
+	if (allow && (!names_several(names) || same(names[0], names[1])))
 		fail(EXIT_USAGE, "name two guests or more, as in: pairs allow web1 db1");
 	if (deny && !names[0])
 		fail(EXIT_USAGE, "name a guest, or several, as in: pairs deny web1 db1");

@@ -1,39 +1,22 @@
 // SPDX-License-Identifier: GPL-2.0
 /* enable, disable and set. */
-#include <fcntl.h>
-#include <sys/file.h>
-#include <unistd.h>
-
 #include "commands/assign.h"
-#include "commands/changes.h"
 #include "commands/commands.h"
-#include "commands/target.h"
-#include "config/config.h"
-#include "config/textfile.h"
+#include "commands/set_save.h"
 
-/* @config is used with --save only. */
+/* @save is used with --save only. */
 struct job {
 	struct state state;
 	struct changes changes;
-	struct config config;
+	struct save save;
 	bool asked_ovs;
-};
-
-/* A target, as the heading of its section would name it. */
-struct subject {
-	enum section_kind kind;
-	const char *name;
-	__u32 netns;
 };
 
 static void begin(struct job *job)
 {
 	state_load_any(&job->state, ALL_NETNS);
-	if (!options.save)
-		return;
-	/* Held until the exit, so that two saves do not undo each other. */
-	flock(open(ROOT "/etc", O_RDONLY | O_DIRECTORY | O_CLOEXEC), LOCK_EX);
-	fail_on(EXIT_USAGE, config_load(&job->config, NULL));
+	if (options.save)
+		save_begin(&job->save, &job->state);
 }
 
 /* A change must not land in a container because a name is missing here. */
@@ -47,21 +30,46 @@ static void check_other_netns(const struct object *object, const char *argument)
 		     argument, "all_guests=yes serves the guests of all");
 }
 
-/* Chooses the objects of one target, or the host if @argument is NULL. */
-static struct subject choose(struct job *job, const char *argument)
+/* Bridges, guests and ports have other knobs and sections, so a pattern must mean one kind. */
+static enum section_kind only_kind(const struct state *state, const struct target *pattern)
 {
-	const struct object *first = NULL;
+	enum section_kind found = ANY_KIND;
+
+	for (enum section_kind kind = SECTION_BRIDGE; kind <= SECTION_PORT; kind++) {
+		const char *first = section_kind_name(found), *second = section_kind_name(kind);
+
+		if (!target_matches_kind(pattern, state, kind))
+			continue;
+		if (found != ANY_KIND)
+			fail(EXIT_USAGE, "'%s' matches both %ss and %ss; write '%s:%s' or '%s:%s'",
+			     pattern->name, first, second, first, pattern->name, second,
+			     pattern->name);
+		found = kind;
+	}
+	return found;
+}
+
+/* Chooses the objects of one target, or the host if @argument is NULL. */
+static struct target choose(struct job *job, const char *argument)
+{
 	struct target target;
+	bool any = false;
 
 	for_each_object(object, &job->state)
 		object->chosen = !argument && object->scope == VSNOOP_SCOPE_HOST;
 	if (!argument)
-		return (struct subject){ SECTION_HOST };
+		return (struct target){ .kind = SECTION_HOST };
 	target = target_choose(&job->state, argument);
+	if (target.kind == ANY_KIND)
+		target.kind = only_kind(&job->state, &target);
 	for_each_object(object, &job->state) {
+		/* As [bridge *] does. */
+		object->chosen |= object->scope == VSNOOP_SCOPE_DEFAULTS && !object->netns &&
+				  options.save && target.kind == SECTION_BRIDGE &&
+				  same(target.name, "*");
 		if (!object->chosen)
 			continue;
-		first = first ?: object;
+		any = true;
 		if (object->netns)
 			check_other_netns(object, argument);
 		if (object_is_ovs(object) && !job->asked_ovs) {
@@ -69,49 +77,53 @@ static struct subject choose(struct job *job, const char *argument)
 			job->asked_ovs = true;
 		}
 	}
-	if (!first)
+	if (!any && !target.is_absent)
 		fail(EXIT_NOT_FOUND, "%s has no port that can be served; run 'vsnoopctl doctor'",
 		     target.name);
-	if (first->scope == VSNOOP_SCOPE_BRIDGE)
-		return (struct subject){ SECTION_BRIDGE, target.name, target.netns };
-	return (struct subject){ target.is_guest ? SECTION_GUEST : SECTION_PORT, target.name,
-				 target.netns };
+	return target;
 }
 
-static void assign(struct job *job, struct subject subject, const char *knob, const char *value)
+static void find_device(struct job *job, struct setting *setting, __u32 netns)
+{
+	if (!setting_find_device(setting, &job->state, netns))
+		fail(EXIT_NOT_FOUND, "%s: there is no port or Ethernet device '%s'",
+		     setting->knob->name, setting->device);
+}
+
+static void assign(struct job *job, const struct target *target, const char *knob,
+		   const char *value)
 {
 	struct setting setting;
 
-	fail_on(EXIT_USAGE, setting_parse(&setting, section_scope(subject.kind), knob, value));
-	if (!setting_find_device(&setting, &job->state, subject.netns))
-		fail(EXIT_NOT_FOUND, "%s: there is no port or Ethernet device '%s'", knob, value);
-	for_each_object(object, &job->state)
-		if (subject.kind == SECTION_GUEST ?
-		    same(domain_for_knob(object, setting.knob), subject.name) : object->chosen)
-			fail_on(EXIT_USAGE, changes_add(&job->changes, object, &setting));
+	fail_on(EXIT_USAGE, setting_parse(&setting, section_scope(target->kind), knob, value));
+	fail_on(EXIT_USAGE, knob_check_settable(setting.knob));
+	if (target->is_absent)
+		find_device(job, &setting, 0);
+	for_each_object(object, &job->state) {
+		if (target->kind == SECTION_GUEST ?
+		    !target_is_guest(target, domain_for_knob(object, setting.knob)) : !object->chosen)
+			continue;
+		find_device(job, &setting, object->netns);
+		fail_on(EXIT_USAGE, changes_add(&job->changes, object, &setting));
+	}
 	if (options.save)
-		fail_on(EXIT_FAILURE,
-			config_edit(&job->config, subject.kind, subject.name, &setting));
+		save_setting(&job->save, target, &setting);
 }
 
 static int finish(struct job *job)
 {
 	int status;
 
+	job->changes.objection = changes_check_rates(&job->changes, &job->state);
+	if (options.save)
+		save_check(&job->save, &job->changes);
 	changes_commit(&job->changes);
 	changes_print(&job->changes);
-	if (options.save) {
-		scoped_char *error = textfile_replace(job->config.path, job->config.text);
-
-		if (error)
-			fail(EXIT_FAILURE, "the change is in force but not saved: %s", error);
-		if (!options.json && !options.quiet)
-			say("Saved in %s.", job->config.path);
-	}
+	if (options.save)
+		save_end(&job->save);
 	changes_warn_of_all_guests(&job->changes);
 	status = changes_await(&job->changes, &job->state);
-	config_free(&job->config);
-	free(job->changes.all);
+	changes_free(&job->changes);
 	state_free(&job->state);
 	return status;
 }
@@ -157,18 +169,18 @@ static int switch_targets(bool on)
 
 	begin(&job);
 	for (char **name = options.arguments; *name; name++) {
-		struct subject subject = choose(&job, *name);
+		struct target target = choose(&job, *name);
 
-		if (subject.kind == SECTION_BRIDGE) {
-			assign(&job, subject, "enable", on ? "yes" : "no");
+		if (target.kind == SECTION_BRIDGE) {
+			assign(&job, &target, "enable", on ? "yes" : "no");
 			if (on)
-				assign(&job, subject, "observe", options.observe ? "yes" : "no");
+				assign(&job, &target, "observe", options.observe ? "yes" : "no");
 		} else {
-			assign(&job, subject, "mode", on ? "on" : "off");
+			assign(&job, &target, "mode", on ? "on" : "off");
 			if (options.observe)
-				assign(&job, subject, "observe", "yes");
+				assign(&job, &target, "observe", "yes");
 			else if (on && has_own_observe(&job))
-				assign(&job, subject, "observe", "no");
+				assign(&job, &target, "observe", "no");
 		}
 	}
 	return finish(&job);
@@ -191,8 +203,8 @@ int cmd_disable(void)
 int cmd_set(void)
 {
 	char **word = options.arguments;
-	const char *target = strchr(*word, '=') ? NULL : *word++;
-	struct subject subject;
+	const char *name = strchr(*word, '=') ? NULL : *word++;
+	struct target target;
 	struct job job = {};
 
 	if (!*word)
@@ -202,11 +214,11 @@ int cmd_set(void)
 			fail(EXIT_USAGE, "'%s' is not KNOB=VALUE, as in buf_size=32MiB", *each);
 
 	begin(&job);
-	subject = choose(&job, target);
+	target = choose(&job, name);
 	for (; *word; word++) {
 		char *value = *word, *knob = strsep(&value, "=");
 
-		assign(&job, subject, knob, value);
+		assign(&job, &target, knob, value);
 	}
 	return finish(&job);
 }

@@ -2,20 +2,80 @@
 #include <errno.h>
 #include <unistd.h>
 
+#include "commands/commands.h"
 #include "commands/target.h"
+#include "guests/defined.h"
 
-#define GUEST_PREFIX "guest:"
 #define MAX_CHOICES_SHOWN 10
 
-static noreturn void not_found(const struct state *state, const char *what, const char *name)
+/* Moves @argument past "bridge:", "guest:" or "port:". Returns that kind, or ANY_KIND. */
+enum section_kind target_strip_prefix(const char **argument)
 {
-	int error = state->domains.error;
+	for (enum section_kind kind = SECTION_BRIDGE; kind <= SECTION_PORT; kind++) {
+		scoped_char *prefix = format("%s:", section_kind_name(kind));
+
+		if (starts_with(*argument, prefix)) {
+			*argument += strlen(prefix);
+			return kind;
+		}
+	}
+	return ANY_KIND;
+}
+
+static bool is_defined_guest(const struct state *state, const char *name)
+{
+	struct names guests = {};
+	bool found;
+
+	guest_names_load(&guests, &state->domains);
+	found = names_have(&guests, name);
+	names_free(&guests);
+	return found;
+}
+
+/* Returns the end of a message about a name that matches nothing. It may be empty. */
+char *target_hint(const struct state *state, enum section_kind kind, const char *name)
+{
+	struct names names = {};
+	const char *nearest;
+	char *hint;
+
+	if (kind == ANY_KIND || kind == SECTION_GUEST)
+		guest_names_load(&names, &state->domains);
+	for_each_object(object, state)
+		if (object->target && kind != SECTION_GUEST &&
+		    (kind == ANY_KIND || object->scope == section_scope(kind)))
+			names_add(&names, object->target);
+	nearest = names_nearest(&names, name);
+	hint = nearest && !names_match(&names, name) ?
+	       format("; the nearest name is '%s'", nearest) : copy("");
+	names_free(&names);
+	return hint;
+}
+
+static noreturn void not_found(const struct state *state, enum section_kind kind, const char *name)
+{
+	static const char *const words[] = {
+		[ANY_KIND] = "bridge, port or running guest",
+		[SECTION_BRIDGE] = "bridge",
+		[SECTION_GUEST] = "running guest",
+		[SECTION_PORT] = "port",
+	};
+	bool may_be_guest = kind == ANY_KIND || kind == SECTION_GUEST;
+	char *hint = target_hint(state, kind, name);
+	int error = may_be_guest ? state->domains.error : 0;
 
 	if (error == EACCES || error == EPERM)
 		fail(EXIT_DENIED, "no permission to look for a guest '%s'; run this as root", name);
 	if (error)
 		warn("some guests' names could not be read: %s", strerror(error));
-	fail(EXIT_NOT_FOUND, "there is no %s '%s'; 'vsnoopctl status' lists them", what, name);
+	else if (may_be_guest && is_defined_guest(state, name))
+		fail(EXIT_NOT_FOUND, "there is no running guest '%s'; %s", name,
+		     "while it is stopped, only --save can change its settings");
+	fail(EXIT_NOT_FOUND, "there is no %s '%s'%s; %s", words[kind], name, hint,
+	     options.save && kind == ANY_KIND ?
+	     "to save for one that comes later, put guest:, port: or bridge: before its name" :
+	     "'vsnoopctl status' lists them");
 }
 
 static noreturn void explain_link(const struct state *state, const struct link *link)
@@ -52,7 +112,7 @@ static struct target parse_qualified(struct state *state, const char *argument)
 }
 
 /* Returns the one other namespace that has a device of this name. */
-static __u32 only_netns_with(const struct state *state, const char *name)
+static __u32 only_netns_with(const struct state *state, enum section_kind kind, const char *name)
 {
 	scoped_char *choices = NULL;
 	size_t count = 0;
@@ -71,31 +131,79 @@ static __u32 only_netns_with(const struct state *state, const char *name)
 		free(start);
 	}
 	if (!count)
-		not_found(state, "bridge, port or running guest", name);
+		not_found(state, kind, name);
 	if (count > 1)
 		fail(EXIT_USAGE, "'%s' is in %zu network namespaces; write one of %s%s", name,
 		     count, choices, count > MAX_CHOICES_SHOWN ? ", ..." : "");
 	return netns;
 }
 
-/* A plain name means an interface here, else a guest, else an interface in another namespace. */
+/* A name that is found nowhere can be saved if its kind is given, or a toolstack defines it. */
+static bool can_be_saved(const struct state *state, struct target *target)
+{
+	if (!options.save || !*target->name)
+		return false;
+	if (target->kind == ANY_KIND && is_defined_guest(state, target->name))
+		target->kind = SECTION_GUEST;
+	/* A guest whose name cannot be read may be running, and would miss the change. */
+	if (target->kind == SECTION_GUEST)
+		return !state->domains.error;
+	return target->kind != ANY_KIND && !strchr(target->name, NETNS_SEPARATOR);
+}
+
+static bool matches_anything(const struct state *state, const struct target *target)
+{
+	return target_matches_kind(target, state, SECTION_BRIDGE) ||
+	       target_matches_kind(target, state, SECTION_GUEST) ||
+	       target_matches_kind(target, state, SECTION_PORT);
+}
+
+/* @target names an interface, whose kind is filled in or checked. */
+static struct target settle_kind(const struct state *state, struct target target)
+{
+	const struct object *object = state_find_name(state, target.netns, target.name);
+
+	if (target.kind == ANY_KIND)
+		target.kind = object->scope == VSNOOP_SCOPE_BRIDGE ? SECTION_BRIDGE : SECTION_PORT;
+	else if (!matches_anything(state, &target))
+		fail(EXIT_NOT_FOUND, "%s is a %s, not a %s", object->target,
+		     scope_name(object->scope), section_kind_name(target.kind));
+	return target;
+}
+
+/*
+ * A plain name means an interface here, else a guest, else a pattern, else an interface in
+ * another namespace.
+ */
 static struct target resolve(struct state *state, const char *argument)
 {
-	const struct link *link = link_by_name(&state->links, argument);
+	struct target target = { argument }, elsewhere;
+	const struct link *link;
 
-	if (starts_with(argument, GUEST_PREFIX)) {
-		argument += strlen(GUEST_PREFIX);
-		if (!domain_exists(&state->domains, argument))
-			not_found(state, "running guest", argument);
-		return (struct target){ argument, .is_guest = true };
-	}
-	if (link && !state_find_name(state, 0, argument))
+	if (starts_with(argument, GUEST_PREFIX) || !domain_exists(&state->domains, argument))
+		target.kind = target_strip_prefix(&target.name);
+	link = target.kind == SECTION_GUEST ? NULL : link_by_name(&state->links, target.name);
+	if (link && !state_find_name(state, 0, target.name))
 		explain_link(state, link);
-	if (link || domain_exists(&state->domains, argument))
-		return (struct target){ argument, .is_guest = !link };
-	if (strchr(argument, NETNS_SEPARATOR))
-		return parse_qualified(state, argument);
-	return (struct target){ argument, only_netns_with(state, argument) };
+	if (link)
+		return settle_kind(state, target);
+	if (target_matches_kind(&target, state, SECTION_GUEST))
+		return (struct target){ target.name, .kind = SECTION_GUEST };
+	target.is_pattern = is_pattern(target.name) && !is_defined_guest(state, target.name);
+	if (target.is_pattern && matches_anything(state, &target))
+		return target;
+	target.is_absent = can_be_saved(state, &target);
+	if (target.is_absent)
+		return target;
+	if (target.kind == SECTION_GUEST || target.is_pattern)
+		not_found(state, target.kind, target.name);
+	if (strchr(target.name, NETNS_SEPARATOR))
+		elsewhere = parse_qualified(state, target.name);
+	else
+		elsewhere = (struct target){ target.name,
+					     only_netns_with(state, target.kind, target.name) };
+	elsewhere.kind = target.kind;
+	return settle_kind(state, elsewhere);
 }
 
 /* Marks the objects that @argument stands for. A guest may have none. */
@@ -103,22 +211,10 @@ struct target target_choose(struct state *state, const char *argument)
 {
 	struct target target = resolve(state, argument);
 
-	if (!target.is_guest) {
-		state_find_name(state, target.netns, target.name)->chosen = true;
-		return target;
-	}
 	for_each_object(object, state)
-		object->chosen |= same(object->domain, target.name);
+		object->chosen |= target_is_guest(&target, object->domain) ||
+				  target_is_interface(&target, state, object);
 	return target;
-}
-
-/* Is the target this port, its bridge or its guest? */
-bool target_covers(const struct target *target, const struct object *port)
-{
-	if (target->is_guest)
-		return same(target->name, port->domain ?: port->rate_domain);
-	return target->netns == port->netns &&
-	       (same(target->name, port->name) || same(target->name, port->bridge));
 }
 
 /* @arguments ends with NULL. */

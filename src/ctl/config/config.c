@@ -5,12 +5,10 @@
  * it was built, and because it cuts long headings short and skips empty sections.
  */
 #include <ctype.h>
-#include <errno.h>
 #include <ini.h>
 #include <strings.h>
 
 #include "config/config.h"
-#include "config/textfile.h"
 #include "output/text.h"
 
 #define NO_BREAK_SPACE "\xc2\xa0"
@@ -27,6 +25,7 @@ static const struct {
 
 struct parser {
 	struct config *config;
+	const char *path;
 	const char *rest;
 	int line;
 	char *error;
@@ -134,7 +133,7 @@ static char *begin_section(struct parser *parser, char *heading)
 		return format("write %s with plain quotes, or none", name);
 
 	section = append(&config->sections, &config->section_count, sizeof(*section));
-	*section = (struct section){ kind, copy(name), parser->line };
+	*section = (struct section){ kind, copy(name), parser->path, parser->line };
 	return NULL;
 }
 
@@ -176,11 +175,11 @@ static char *next_line(char *buffer, int size, void *context)
 static char *add_entry(struct parser *parser, const char *name, const char *value)
 {
 	struct config *config = parser->config;
-	struct entry entry = { .section = config->section_count - 1, .line = parser->line };
+	struct entry entry = { config->section_count - 1, .path = parser->path, .line = parser->line };
 	const struct section *section;
 	char *error;
 
-	if (!config->section_count)
+	if (!config->section_count || config->sections[entry.section].path != parser->path)
 		return format("'%s' must follow a heading such as [bridge br0]", name);
 	section = &config->sections[entry.section];
 	error = setting_parse(&entry.setting, section_scope(section->kind), name, value);
@@ -191,7 +190,7 @@ static char *add_entry(struct parser *parser, const char *name, const char *valu
 	for (size_t i = 0; i < config->entry_count; i++) {
 		const struct entry *old = &config->entries[i];
 
-		if (old->setting.knob == entry.setting.knob &&
+		if (old->setting.knob == entry.setting.knob && old->path == entry.path &&
 		    section_is(&config->sections[old->section], section->kind, section->name))
 			return format("%s was already set on line %d", name, old->line);
 	}
@@ -210,45 +209,39 @@ static int on_pair(void *context, const char *section, const char *name, const c
 	return !parser->error;
 }
 
-/* Makes @text, which it takes over, the contents of @config. */
-char *config_parse(struct config *config, char *text)
+static char *parse_file(struct config *config, const struct config_file *file)
 {
-	struct parser parser = { .config = config, .rest = text };
+	struct parser parser = { config, file->path, file->text };
+	int bad_line = ini_parse_stream(next_line, &parser, on_pair, &parser);
 	char *error = NULL;
-	int bad_line;
 
-	config_free(config);
-	config->text = text;
-	bad_line = ini_parse_stream(next_line, &parser, on_pair, &parser);
 	if (parser.error)
-		error = format("%s:%d: %s", config->path, parser.line, parser.error);
+		error = format("%s:%d: %s", file->path, parser.line, parser.error);
 	else if (bad_line)
-		error = format("%s:%d: expected 'setting = value'", config->path, bad_line);
+		error = format("%s:%d: expected 'setting = value'", file->path, bad_line);
 	free(parser.error);
 	return error;
 }
 
-/* Without a @path it reads the usual file, which need not exist. */
-char *config_load(struct config *config, const char *path)
-{
-	char *text, *error;
-
-	*config = (struct config){ .path = path ?: CONFIG_PATH };
-	if (!path && !exists(CONFIG_PATH) && errno == ENOENT)
-		return config_parse(config, copy(""));
-	error = textfile_read(config->path, &text);
-	if (!error)
-		return config_parse(config, text);
-	free(text);
-	return error;
-}
-
-void config_free(struct config *config)
+void config_forget_sections(struct config *config)
 {
 	for (size_t i = 0; i < config->section_count; i++)
 		free(config->sections[i].name);
 	free(config->sections);
 	free(config->entries);
-	free(config->text);
-	*config = (struct config){ .path = config->path };
+	config->sections = NULL;
+	config->entries = NULL;
+	config->section_count = 0;
+	config->entry_count = 0;
+}
+
+/* Makes the sections and entries anew from the texts of the files. */
+char *config_parse(struct config *config)
+{
+	char *error = NULL;
+
+	config_forget_sections(config);
+	for (size_t i = 0; i < config->file_count && !error; i++)
+		error = parse_file(config, &config->files[i]);
+	return error;
 }

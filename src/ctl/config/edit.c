@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Changes one setting in the text of a configuration, and keeps the rest as it was written. */
+/* Changes one setting in the text of the main file, and keeps the rest as it was written. */
 #include "config/config.h"
 
 static const char *find_line(const char *text, int line)
@@ -11,6 +11,12 @@ static const char *find_line(const char *text, int line)
 	return text;
 }
 
+static bool is_in_main_file(const struct config *config, const struct section *section,
+			    enum section_kind kind, const char *pattern)
+{
+	return section->path == config->files->path && section_is(section, kind, pattern);
+}
+
 static const struct entry *find_entry(const struct config *config, enum section_kind kind,
 				      const char *pattern, const struct knob *knob)
 {
@@ -18,7 +24,7 @@ static const struct entry *find_entry(const struct config *config, enum section_
 		const struct entry *entry = &config->entries[i];
 
 		if (entry->setting.knob == knob &&
-		    section_is(&config->sections[entry->section], kind, pattern))
+		    is_in_main_file(config, &config->sections[entry->section], kind, pattern))
 			return entry;
 	}
 	return NULL;
@@ -27,16 +33,16 @@ static const struct entry *find_entry(const struct config *config, enum section_
 /* Returns the number of the section's last line that is not a comment, or 0. */
 static int section_end(const struct config *config, enum section_kind kind, const char *pattern)
 {
-	int line = 0;
+	const struct section *last = NULL;
+	int line;
 
 	for (size_t i = 0; i < config->section_count; i++)
-		if (section_is(&config->sections[i], kind, pattern))
-			line = config->sections[i].line;
+		if (is_in_main_file(config, &config->sections[i], kind, pattern))
+			last = &config->sections[i];
+	line = last ? last->line : 0;
 	for (size_t i = 0; i < config->entry_count; i++)
-		if (config->sections[config->entries[i].section].line == line &&
-		    (i + 1 == config->entry_count ||
-		     config->entries[i + 1].section != config->entries[i].section))
-			return config->entries[i].line;
+		if (&config->sections[config->entries[i].section] == last)
+			line = config->entries[i].line;
 	return line;
 }
 
@@ -45,7 +51,7 @@ static char *edited(const struct config *config, enum section_kind kind, const c
 {
 	const struct entry *old = find_entry(config, kind, pattern, knob);
 	int end = section_end(config, kind, pattern);
-	const char *text = config->text, *at;
+	const char *text = config->files->text, *at;
 	char *heading, *result;
 
 	if (old) {
@@ -64,7 +70,8 @@ static char *edited(const struct config *config, enum section_kind kind, const c
 	return result;
 }
 
-static char *literal_pattern(const char *name)
+/* Returns the pattern that matches @name alone. */
+char *literal_pattern(const char *name)
 {
 	char *pattern = need(calloc(strlen(name) + 1, 2)), *end = pattern;
 
@@ -76,21 +83,18 @@ static char *literal_pattern(const char *name)
 	return pattern;
 }
 
-char *config_edit(struct config *config, enum section_kind kind, const char *name,
+/* @pattern is NULL for the host. */
+char *config_edit(struct config *config, enum section_kind kind, const char *pattern,
 		  const struct setting *setting)
 {
-	char *pattern = name ? literal_pattern(name) : NULL;
-	char *value = setting_text(setting);
-	char *assignment = format("%s = %s", setting->knob->name, value);
-	char *error;
+	scoped_char *value = setting_text(setting);
+	scoped_char *assignment = format("%s = %s", setting->knob->name, value);
+	scoped_char *old_text = config->files->text;
+	scoped_char *error = NULL;
 
-	error = config_parse(config, edited(config, kind, pattern, setting->knob, assignment));
-	if (error || !find_entry(config, kind, pattern, setting->knob)) {
-		free(error);
-		error = format("the name '%s' cannot be written in %s", name, config->path);
-	}
-	free(assignment);
-	free(value);
-	free(pattern);
-	return error;
+	config->files->text = edited(config, kind, pattern, setting->knob, assignment);
+	error = config_parse(config);
+	if (error || !find_entry(config, kind, pattern, setting->knob))
+		return format("the name '%s' cannot be written in %s", pattern, config->path);
+	return NULL;
 }

@@ -15,7 +15,7 @@
 static const struct knob knobs[] = {
 	{ "enable", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
-	{ "buf_size", VSNOOP_SCOPE_BRIDGE, NUMBER(UNIT_BYTES, VS_BUF_SIZE) },
+	{ "buf_size", VSNOOP_SCOPE_BRIDGE, NUMBER(UNIT_BYTES, VS_BUF_SIZE), .initial = 16 << 20 },
 	{ "eager", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
 	{ "buf_size", VSNOOP_SCOPE_PORT, NUMBER(UNIT_BYTES, VS_BUF_SIZE), .inherits = true },
@@ -25,10 +25,14 @@ static const struct knob knobs[] = {
 	{ "all_guests", VSNOOP_SCOPE_HOST, KNOB_SWITCH, .max = 1 },
 	{ "max_flows", VSNOOP_SCOPE_HOST, NUMBER(UNIT_COUNT, VS_MAX_FLOWS) },
 	{ "max_memory", VSNOOP_SCOPE_HOST, KNOB_NUMBER, UNIT_BYTES, VS_MAX_MEMORY_MIN, ULLONG_MAX },
-	{ "drain_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_DRAIN_TIMEOUT) },
-	{ "orphan_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_ORPHAN_TIMEOUT) },
-	{ "idle_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_IDLE_TIMEOUT) },
-	{ "give_up_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_GIVE_UP_TIMEOUT) },
+	{ "drain_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_DRAIN_TIMEOUT),
+	  .initial = 10 },
+	{ "orphan_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_ORPHAN_TIMEOUT),
+	  .initial = 60 },
+	{ "idle_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_IDLE_TIMEOUT),
+	  .initial = 7500 },
+	{ "give_up_timeout", VSNOOP_SCOPE_HOST, NUMBER(UNIT_SECONDS, VS_GIVE_UP_TIMEOUT),
+	  .initial = 924 },
 	{ "uplink", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .module = MODULE_MBFQ },
 	RATE_KNOB("capacity", "auto"),
 	RATE_KNOB("host_rate", "auto"),
@@ -179,6 +183,31 @@ char *setting_check(const struct setting *setting, __u64 min, __u64 max)
 	free(value);
 	free(limit);
 	return message;
+}
+
+/* The value in a freshly loaded module, as vs_knobs_init() has it for a host with @ram bytes. */
+struct setting setting_default(const struct knob *knob, __u64 ram)
+{
+	struct setting setting = { knob, knob->initial };
+	__u64 flows = ram / (16 << 10), most_flows = 4 << 20;
+
+	if (knob->inherits)
+		setting.word = INHERIT;
+	else if (knob->kind == KNOB_MODE)
+		setting.word = "auto";
+	else if (same(knob->name, "max_memory"))
+		setting.number = ram / 8;
+	else if (same(knob->name, "max_flows"))
+		setting.number = flows < most_flows ? flows : most_flows;
+	return setting;
+}
+
+/* Devices are compared by name if both settings have one, and else by ifindex. */
+bool setting_equals(const struct setting *a, const struct setting *b)
+{
+	if (*a->device && *b->device)
+		return same(a->device, b->device);
+	return a->number == b->number && same(a->word, b->word);
 }
 
 char *setting_text(const struct setting *setting)

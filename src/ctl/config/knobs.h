@@ -28,6 +28,7 @@ struct knob {
 	const char *zero;	/* a word that stands for 0, or NULL */
 	bool inherits;		/* a port's knob that may leave the choice to the bridge */
 	bool guest_only;	/* belongs to a guest as a whole, not to one of its ports */
+	__u64 initial;		/* what the module starts with; see setting_default() */
 };
 
 #define INHERIT "inherit"
@@ -54,6 +55,8 @@ const struct knob *knob_next(const struct knob *knob);
 char *setting_parse(struct setting *setting, enum vsnoop_scope scope, const char *name,
 		    const char *text);
 char *setting_check(const struct setting *setting, __u64 min, __u64 max);
+struct setting setting_default(const struct knob *knob, __u64 ram);
+bool setting_equals(const struct setting *a, const struct setting *b);
 char *setting_text(const struct setting *setting);
 void setting_json(const char *key, const struct setting *setting);
 

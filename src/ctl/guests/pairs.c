@@ -9,7 +9,8 @@
 #define ENTRY DIRECTORY "/%u"
 #define ATTEMPTS 100
 
-static void check(int error)
+/* Ends the program if @error, a negative errno, is not 0. */
+void pairs_check(int error)
 {
 	if (error == -EACCES || error == -EPERM)
 		fail(EXIT_DENIED, "no permission to use XenStore; run this as root of dom0");
@@ -17,7 +18,8 @@ static void check(int error)
 		fail(EXIT_FAILURE, "cannot use XenStore: %s", strerror(-error));
 }
 
-bool pairs_open(struct pairs *pairs)
+/* Returns 0, or a negative errno with nothing to close. -ENOENT means that this is no Xen host. */
+int pairs_try_open(struct pairs *pairs)
 {
 	struct links links = {};
 	int error;
@@ -25,10 +27,22 @@ bool pairs_open(struct pairs *pairs)
 	links_load(&links);
 	error = xenstore_open(&pairs->store, &links);
 	links_free(&links);
+	if (error)
+		return error;
+	pairs->guests = (struct xen_guests){};
+	error = xen_guests_load(&pairs->guests, &pairs->store);
+	if (error)
+		pairs_close(pairs);
+	return error;
+}
+
+bool pairs_open(struct pairs *pairs)
+{
+	int error = pairs_try_open(pairs);
+
 	if (error == -ENOENT)
 		return false;
-	pairs->guests = (struct xen_guests){};
-	check(error ?: xen_guests_load(&pairs->guests, &pairs->store));
+	pairs_check(error);
 	return true;
 }
 
@@ -44,8 +58,25 @@ enum pairing pair_entry(struct pairs *pairs, unsigned int writer, unsigned int r
 
 	if (error == -ENOENT)
 		return PAIR_DENIED;
-	check(error);
+	pairs_check(error);
 	return pairs->store.length ? PAIR_READY : PAIR_WAITING;
+}
+
+/* Lists the domains that @guest has an entry for, in one request. Returns 0 or a negative errno. */
+int pairs_peers(struct pairs *pairs, const struct xen_guest *guest, struct names *ids)
+{
+	scoped_char *path = format(DIRECTORY, guest->id);
+	int error = xenstore_list(&pairs->store, path, ids);
+
+	return error == -ENOENT ? 0 : error;
+}
+
+bool pairs_lists(const struct names *ids, const struct xen_guest *guest)
+{
+	for (size_t i = 0; i < ids->count; i++)
+		if (strtoul(ids->all[i], NULL, 10) == guest->id)
+			return true;
+	return false;
 }
 
 /* dom0 stays the owner, so a guest cannot let another in. Gives -ENOENT if the guest has gone. */
@@ -73,51 +104,12 @@ void pair_set(struct pairs *pairs, unsigned int first, unsigned int second, bool
 	int error = -EAGAIN, ended;
 
 	for (int i = 0; i < ATTEMPTS && error == -EAGAIN; i++) {
-		check(xenstore_ask(store, XS_TRANSACTION_START, "%s", ""));
+		pairs_check(xenstore_ask(store, XS_TRANSACTION_START, "%s", ""));
 		store->transaction = strtoul(store->reply, NULL, 10);
 		error = change(store, first, second) ?: change(store, second, first);
 		ended = xenstore_ask(store, XS_TRANSACTION_END, error ? "F" : "T");
 		error = error ?: ended;
 		store->transaction = 0;
 	}
-	check(error == -ENOENT ? 0 : error);
-}
-
-static __u64 group_of(const struct config *config, const struct xen_guest *guest)
-{
-	const struct knob *knob = knob_find(VSNOOP_SCOPE_PORT, "xway_group");
-	const struct setting *group = config_lookup(config, knob, NULL, guest->name);
-
-	return group ? group->number : 0;
-}
-
-static bool has_groups(const struct config *config)
-{
-	for (size_t i = 0; i < config->entry_count; i++)
-		if (config->entries[i].setting.knob->module == MODULE_XWAY)
-			return true;
-	return false;
-}
-
-/* Allows the running guests of each group to pair, and denies nothing. */
-void pairs_apply(const struct config *config)
-{
-	const struct xen_guest *guests;
-	struct pairs pairs;
-
-	if (!has_groups(config))
-		return;
-	if (!pairs_open(&pairs)) {
-		warn("xway_group has no effect while there is no XenStore");
-		return;
-	}
-	guests = pairs.guests.all;
-	for (size_t i = 0; i < pairs.guests.count; i++) {
-		__u64 group = group_of(config, &guests[i]);
-
-		for (size_t k = 0; group && k < i; k++)
-			if (group == group_of(config, &guests[k]))
-				pair_set(&pairs, guests[i].id, guests[k].id, true);
-	}
-	pairs_close(&pairs);
+	pairs_check(error == -ENOENT ? 0 : error);
 }

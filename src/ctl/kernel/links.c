@@ -1,13 +1,24 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <errno.h>
+#include <linux/ethtool_netlink.h>
+#include <linux/genetlink.h>
+#include <linux/if.h>
 #include <linux/rtnetlink.h>
 
 #include "kernel/links.h"
 #include "kernel/netlink.h"
 
+static bool lacks_virtio(const struct nlattr *tun_data)
+{
+	const struct nlattr *attributes[IFLA_TUN_VNET_HDR + 1];
+
+	nl_index_nest(tun_data, attributes, IFLA_TUN_VNET_HDR);
+	return attributes[IFLA_TUN_VNET_HDR] && !mnl_attr_get_u8(attributes[IFLA_TUN_VNET_HDR]);
+}
+
 static void on_link(const struct nlmsghdr *reply, void *context)
 {
-	const struct nlattr *attributes[IFLA_MAX + 1], *info[IFLA_INFO_KIND + 1] = {};
+	const struct nlattr *attributes[IFLA_MAX + 1], *info[IFLA_INFO_DATA + 1] = {};
 	const struct ifinfomsg *header = mnl_nlmsg_get_payload(reply);
 	struct links *links = context;
 	struct link *link = append(&links->all, &links->count, sizeof(*link));
@@ -15,11 +26,15 @@ static void on_link(const struct nlmsghdr *reply, void *context)
 
 	nl_index_message(reply, sizeof(*header), attributes, IFLA_MAX);
 	if (attributes[IFLA_LINKINFO])
-		nl_index_nest(attributes[IFLA_LINKINFO], info, IFLA_INFO_KIND);
+		nl_index_nest(attributes[IFLA_LINKINFO], info, IFLA_INFO_DATA);
 	link->ifindex = header->ifi_index;
 	link->master = nl_number(attributes[IFLA_MASTER]);
 	link->name = copy(nl_string(attributes[IFLA_IFNAME]) ?: "");
 	link->kind = copy(nl_string(info[IFLA_INFO_KIND]));
+	link->is_up = header->ifi_flags & IFF_UP;
+	link->has_carrier = header->ifi_flags & IFF_LOWER_UP;
+	if (same(link->kind, "tun") && info[IFLA_INFO_DATA])
+		link->lacks_virtio = lacks_virtio(info[IFLA_INFO_DATA]);
 
 	/* The device is vif-DOMID-N, whatever the interface has been named. */
 	parent = nl_string(attributes[IFLA_PARENT_DEV_NAME]) ?: "";
@@ -83,6 +98,34 @@ unsigned int link_master_now(unsigned int ifindex)
 	master = links.count ? links.all[0].master : LINK_GONE;
 	links_free(&links);
 	return master;
+}
+
+static void on_link_modes(const struct nlmsghdr *reply, void *context)
+{
+	const struct nlattr *attributes[ETHTOOL_A_LINKMODES_SPEED + 1];
+	__u64 *bits_per_second = context, mbit;
+
+	nl_index_message(reply, GENL_HDRLEN, attributes, ETHTOOL_A_LINKMODES_SPEED);
+	mbit = nl_number(attributes[ETHTOOL_A_LINKMODES_SPEED]);
+	*bits_per_second = mbit == (__u32)SPEED_UNKNOWN ? 0 : mbit * 1000000;
+}
+
+/* The speed is 0 if the driver does not tell it. Returns false if the kernel cannot be asked. */
+bool link_speed(const struct link *link, __u64 *bits_per_second)
+{
+	int family = genl_family(ETHTOOL_GENL_NAME);
+	struct nlmsghdr *request;
+	struct nlattr *header;
+
+	*bits_per_second = 0;
+	if (family < 0)
+		return false;
+	request = genl_request(family, ETHTOOL_MSG_LINKMODES_GET, 0, 2 * NLA_HDRLEN + sizeof(__u32));
+	header = mnl_attr_nest_start(request, ETHTOOL_A_LINKMODES_HEADER);
+	mnl_attr_put_u32(request, ETHTOOL_A_HEADER_DEV_INDEX, link->ifindex);
+	mnl_attr_nest_end(request, header);
+	nl_talk(NETLINK_GENERIC, request, on_link_modes, bits_per_second, NULL);
+	return true;
 }
 
 /* Is it a Linux bridge, or a device of Open vSwitch? */

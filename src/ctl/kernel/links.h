@@ -14,6 +14,9 @@
  * @name: its name
  * @kind: as `ip link add` calls it, or NULL
  * @xen_domid: of the guest behind a xen-netback interface, else 0
+ * @is_up: it has been set up
+ * @has_carrier: and its link is up too
+ * @lacks_virtio: it is a tap that was opened without virtio headers, as a VPN's is
  */
 struct link {
 	unsigned int ifindex;
@@ -21,6 +24,9 @@ struct link {
 	char *name;
 	char *kind;
 	unsigned int xen_domid;
+	bool is_up;
+	bool has_carrier;
+	bool lacks_virtio;
 };
 
 struct links {
@@ -33,6 +39,7 @@ void links_free(struct links *links);
 const struct link *link_by_name(const struct links *links, const char *name);
 const struct link *link_by_index(const struct links *links, unsigned int ifindex);
 unsigned int link_master_now(unsigned int ifindex);
+bool link_speed(const struct link *link, __u64 *bits_per_second);
 bool link_is_switch(const struct link *link);
 bool link_suits_guest(const struct link *link);
 

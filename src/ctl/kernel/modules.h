@@ -13,21 +13,17 @@ enum module {
 	NR_MODULES
 };
 
-struct config;
-
 /**
  * struct module_info - how a module differs from the others
  * @name: of the module and of its netlink family
  * @in_host: it runs in the host, and reports bridges and ports
  * @sets_rates: a guest's knobs belong on the port by which it reaches the uplink's bridge
- * @apply: applies its knobs in a configuration file; NULL if they are set by netlink
- * @command: with @apply, the command that makes the same change without a file
+ * @command: if its knobs are not set by netlink, the command that changes them without a file
  */
 struct module_info {
 	const char *name;
 	bool in_host;
 	bool sets_rates;
-	void (*apply)(const struct config *config);
 	const char *command;
 };
 
