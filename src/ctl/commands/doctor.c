@@ -89,6 +89,8 @@ int cmd_doctor(void)
 			config_error);
 	check_links(&state);
 	if (answers) {
+		if (!config_error)
+			check_config(&state, &config);
 		check_state(&state, config_error ? NULL : &config);
 		vcpus_load(&state);
 		check_waits(&state);

@@ -26,6 +26,12 @@ void check_host_counters(const struct object *host);
 void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
 void check_waits(const struct state *state);
 void check_links(const struct state *state);
+void check_config(const struct state *state, const struct config *config);
+void check_replies(const struct state *state, const struct object *port);
+void check_served_uplinks(const struct state *state, const struct config *config);
+const struct entry *file_turns_off(const struct state *state, const struct config *config,
+				   const struct object *object, const char *knob_name);
+bool is_left_out(const struct object *port);
 void check_doubt(const struct object *port);
 void check_ovs_bridge(const struct state *state, const struct object *port);
 void check_state(const struct state *state, const struct config *config);

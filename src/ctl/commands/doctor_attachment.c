@@ -22,6 +22,16 @@ static void check_link(const struct state *state, const struct link *link)
 			link->name);
 }
 
+/* Is it a guest's port that would be served but for mode=off? */
+bool is_left_out(const struct object *port)
+{
+	const struct value *mode = value_find(&port->knobs, "mode");
+
+	return mode && same(mode->word, "off") &&
+	       (port->domain || (!same(port->backend, "qdisc") && !port->doubt) ||
+		same(port->attachment, "macvtap"));
+}
+
 void check_links(const struct state *state)
 {
 	bool any = state->all_guests;
@@ -34,7 +44,8 @@ void check_links(const struct state *state)
 		any |= !state->count && (link_is_switch(link) || link_suits_guest(link));
 	}
 	for_each_object(object, state)
-		any |= object->guest || (object->scope == VSNOOP_SCOPE_BRIDGE && !object->netns);
+		any |= object->guest || is_left_out(object) ||
+		       (object->scope == VSNOOP_SCOPE_BRIDGE && !object->netns);
 	if (!any)
 		finding(PROBLEM, "no_bridge", NULL,
 			"Start a guest. It needs a tap, a macvtap or a Xen vif in this host.",

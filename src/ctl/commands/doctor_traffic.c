@@ -102,19 +102,60 @@ static void describe_service(const struct object *port, const char *label)
 			was_prompt ? " While it answers promptly there is nothing to gain." : "");
 }
 
-static void check_port(const struct state *state, const struct flows *flows,
-		       const struct object *port)
+/* Reports an exclusion that the file asks for as no fault. Returns false if there is none. */
+static bool accept_exclusion(const struct survey *survey, const struct object *object,
+			     const char *knob, const char *check)
+{
+	const struct entry *entry = file_turns_off(survey->state, survey->config, object, knob);
+	scoped_char *label = object_label(object);
+
+	if (entry)
+		finding(FINE, check, object->target, NULL, "%s is left alone, as %s:%d asks.", label,
+			entry->path, entry->line);
+	return entry;
+}
+
+/* With forwarded=no in the file, pass_forwarded counts what the operator has asked for. */
+static void check_counters(const struct survey *survey, const struct object *port,
+			   const char *label)
+{
+	const struct entry *entry = file_turns_off(survey->state, survey->config, port, "forwarded");
+	struct value *forwarded = value_find(&port->counters, "pass_forwarded");
+
+	if (entry && forwarded && forwarded->number) {
+		finding(FINE, forwarded->name, port->target, NULL,
+			"%s: connections that it only forwards are left alone, as %s:%d asks.",
+			label, entry->path, entry->line);
+		forwarded->number = 0;
+	}
+	check_port_counters(port, &survey->flows, label);
+}
+
+static void check_ignored_port(const struct survey *survey, const struct object *port)
 {
 	scoped_char *enable = command_for("enable", port->target);
+	scoped_char *label = object_label(port);
+
+	if (!port->doubt && !port->domain && same(port->backend, "qdisc"))
+		return;
+	if (accept_exclusion(survey, port, "mode", "ignored"))
+		return;
+	if (port->doubt)
+		check_doubt(port);
+	else
+		finding(WARNING, "ignored", port->target, enable, "%s is left alone by its mode.",
+			label);
+}
+
+static void check_port(const struct survey *survey, const struct object *port)
+{
+	const struct state *state = survey->state;
 	scoped_char *label = object_label(port);
 	enum condition condition = condition_of(state, port);
 
 	check_drain(port, label);
-	if (condition == NOT_A_GUEST && port->doubt)
-		check_doubt(port);
-	else if (condition == NOT_A_GUEST && (port->domain || !same(port->backend, "qdisc")))
-		finding(WARNING, "ignored", port->target, enable, "%s is left alone by its mode.",
-			label);
+	if (condition == NOT_A_GUEST)
+		check_ignored_port(survey, port);
 	else if (condition == DOWN)
 		finding(WARNING, "down", port->target, "Start the guest, or set the link up.",
 			"%s is down or has no carrier.", label);
@@ -125,7 +166,9 @@ static void check_port(const struct state *state, const struct flows *flows,
 	else if (condition == DRAINING && !has_own_drain(port))
 		finding(FINE, "draining", port->target, NULL,
 			"%s is no longer served, and still takes what was held for it.", label);
-	check_port_counters(port, flows, label);
+	if (port->tracked)
+		check_replies(state, port);
+	check_counters(survey, port, label);
 }
 
 /* @object is the host, a bridge, or a port on no bridge, and is enabled. */
@@ -144,7 +187,8 @@ static void check_saved(const struct state *state, const struct object *object,
 		return;
 	saved = config_lookup(config, knob_find(object->scope, knobs[object->scope]), object->name,
 			      object->domain);
-	if (saved && (saved->number || same(saved->word, "on")))
+	/* If the file says otherwise, check_config() has reported that. */
+	if (saved)
 		return;
 	save = object->name ? command_for("enable --save", object->name) :
 			      copy("vsnoopctl set --save all_guests=yes");
@@ -167,6 +211,16 @@ static bool is_ovs_datapath(const struct object *bridge)
 	return object_is_ovs(bridge) && same(bridge->name, "ovs-system");
 }
 
+/* Does the file ask to leave out a guest of this bridge, or of the host? */
+static bool has_excluded_guest(const struct survey *survey, const struct object *object)
+{
+	for_each_object(port, survey->state)
+		if (object_covers(object, port) && is_left_out(port) &&
+		    file_turns_off(survey->state, survey->config, port, "mode"))
+			return true;
+	return false;
+}
+
 static void check_bridge(const struct survey *survey, const struct object *bridge)
 {
 	const struct state *state = survey->state;
@@ -175,6 +229,9 @@ static void check_bridge(const struct survey *survey, const struct object *bridg
 	size_t guests = count_guests(state, bridge);
 
 	if (!by_name && !state->all_guests) {
+		if (accept_exclusion(survey, bridge, "enable", "disabled") ||
+		    (!guests && has_excluded_guest(survey, bridge)))
+			return;
 		/* One bridge may be left out on purpose, while another is enabled. */
 		if ((guests && !is_ovs_datapath(bridge)) ||
 		    !(survey->any_enabled || survey->any_guest || bridge->netns))
@@ -184,7 +241,7 @@ static void check_bridge(const struct survey *survey, const struct object *bridg
 		return;
 	}
 	check_drain(bridge, bridge->target);
-	if (by_name && !guests)
+	if (by_name && !guests && !has_excluded_guest(survey, bridge))
 		finding(survey->any_guest ? WARNING : PROBLEM, "no_guest", bridge->target,
 			"Start a guest on it. A port that is neither a tap nor a Xen vif needs 'vsnoopctl enable PORT'.",
 			"%s is enabled, but no guest port was found on it.", bridge->target);
@@ -192,7 +249,7 @@ static void check_bridge(const struct survey *survey, const struct object *bridg
 		check_saved(state, bridge, survey->config);
 	for_each_object(port, state)
 		if (object_covers(bridge, port))
-			check_port(state, &survey->flows, port);
+			check_port(survey, port);
 }
 
 static void check_bridgeless_port(const struct survey *survey, const struct object *port)
@@ -208,16 +265,18 @@ static void check_bridgeless_port(const struct survey *survey, const struct obje
 	}
 	if (is_enabled_by_name(state, port) && !state->all_guests)
 		check_saved(state, port, survey->config);
-	check_port(state, &survey->flows, port);
+	check_port(survey, port);
 }
 
 /* check_bridge() looks at the ports of enabled bridges only. */
-static void check_attached_port(const struct state *state, const struct object *port)
+static void check_attached_port(const struct survey *survey, const struct object *port)
 {
+	const struct state *state = survey->state;
+
 	if (lacks_ovs_bridge(port))
 		check_ovs_bridge(state, port);
 	if (port->doubt && !port->guest && !state->all_guests && !is_enabled_by_name(state, port))
-		check_doubt(port);
+		check_ignored_port(survey, port);
 }
 
 /* [bridge *] enables every internal port of Open vSwitch, and ovs-system. */
@@ -239,7 +298,7 @@ void check_state(const struct state *state, const struct config *config)
 	check_host_counters(host);
 	if (value_of(&host->knobs, "all_guests"))
 		check_saved(state, host, config);
-	if (state->all_guests && !survey.any_guest)
+	if (state->all_guests && !survey.any_guest && !has_excluded_guest(&survey, host))
 		finding(WARNING, "no_guest", NULL, "Start a guest.",
 			"all_guests is set, but no guest port was found.");
 	survey.any_enabled = state->all_guests;
@@ -253,7 +312,8 @@ void check_state(const struct state *state, const struct config *config)
 		else if (object->scope == VSNOOP_SCOPE_PORT && !object->bridge)
 			check_bridgeless_port(&survey, object);
 		else if (object->scope == VSNOOP_SCOPE_PORT)
-			check_attached_port(state, object);
+			check_attached_port(&survey, object);
 	}
+	check_served_uplinks(state, config);
 	flows_free(&survey.flows);
 }
