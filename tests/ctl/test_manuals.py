@@ -65,6 +65,7 @@ def test_every_knob_is_in_the_manual_the_sample_and_the_completion(
 def test_completion_offers_commands_options_and_values(complete):
     assert complete("d") == ["disable", "drain", "doctor"]
     assert complete("enable", "--o") == ["--observe"]
+    assert complete("apply", "--p") == ["--prune"]
     assert complete("flows", "--state", "p") == ["passive"]
     assert complete("set", "tap0", "mode", "=", "o") == ["on", "off"]
     assert complete("set", "tap0", "eager", "=", "i") == ["inherit"]
@@ -74,6 +75,7 @@ def test_completion_quotes_names_and_does_not_run_them(complete, put, root):
     put("status.json", '{"ports":[{"target":"tap0","guest":"t$(touch ran)"},{"target":"p/t"}]}')
     assert complete("drain", "t") == ["tap0", r"t\$\(touch\ ran\)"]
     assert complete("drain", "p") == ["p/t"]
+    assert complete("drain", "port:t") == ["tap0"]
     assert not (root / "ran").exists()
 
 

@@ -18,16 +18,22 @@ _vsnoopctl_words() {
 	_vsnoopctl_offer < <(printf '%s\n' "$@")
 }
 
-# Names that JSON has to escape are left out.
+# Names that JSON has to escape are left out. Bash replaces only what follows a prefix's colon.
 _vsnoopctl_targets() {
+	local cur=$cur keys='target|guest'
+
+	case $cur in
+	guest:*) cur=${cur#*:} keys=guest ;;
+	port:* | bridge:*) cur=${cur#*:} keys=target ;;
+	esac
 	_vsnoopctl_offer < <("$1" status --json 2> /dev/null |
-		grep -oE '"(target|guest)":"[^"\\]*"' | cut -d '"' -f 4)
+		grep -oE "\"($keys)\":"'"[^"\\]*"' | cut -d '"' -f 4)
 }
 
 _vsnoopctl() {
 	local cur prev words cword command='' i
 
-	_init_completion -n = || return
+	_init_completion -n =: || return
 	for ((i = 1; i < cword; i++)); do
 		if [[ ${words[i]} == -- ]]; then
 			_command_offset $((i + 1))
@@ -55,7 +61,8 @@ _vsnoopctl() {
 		mode) _vsnoopctl_words auto on off ;;
 		all_guests | enable | forwarded | uplink) _vsnoopctl_words yes no ;;
 		observe | eager) _vsnoopctl_words yes no inherit ;;
-		via) _vsnoopctl_words auto ;;
+		via | capacity | host_rate) _vsnoopctl_words auto ;;
+		min_rate | max_rate) _vsnoopctl_words none ;;
 		buf_size) _vsnoopctl_words inherit ;;
 		esac
 	elif [[ $command =~ ^(set|bandwidth)$ ]]; then
