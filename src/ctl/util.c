@@ -89,19 +89,6 @@ char *format(const char *format, ...)
 	return string;
 }
 
-/* Adds an item to a list in words, which starts as NULL. */
-void join(char **list, const char *separator, const char *item_format, ...)
-{
-	scoped_char *start = *list;
-	scoped_char *item = NULL;
-	va_list args;
-
-	va_start(args, item_format);
-	item = vformat(item_format, args);
-	va_end(args);
-	*list = format("%s%s%s", start ?: "", start ? separator : "", item);
-}
-
 /* Adds a zeroed element to an array and returns it. The array may move. */
 void *append(void *array_pointer, size_t *count, size_t size)
 {

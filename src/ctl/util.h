@@ -44,7 +44,6 @@ void *need(void *allocation);
 char *copy(const char *string);
 __printf(1, 2) char *format(const char *format, ...);
 __printf(1, 0) char *vformat(const char *format, va_list args);
-__printf(3, 4) void join(char **list, const char *separator, const char *format, ...);
 void *append(void *array_pointer, size_t *count, size_t size);
 
 char *read_file(const char *path, size_t *length);

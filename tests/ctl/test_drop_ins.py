@@ -20,7 +20,7 @@ def test_they_are_read_without_the_main_file_and_set_the_defaults(tool, kernel, 
     put(f"{DIRECTORY}/a.conf", "[bridge *]\nbuf_size = 1M\n")
     put(f"{DIRECTORY}/b.conf", "[bridge *]\r\nbuf_size = 2M\r\n".encode("utf-16"))
     changes = tool.json("apply")["changes"]
-    assert [(c["scope"], c["value"]) for c in changes] == [("defaults", 2 << 20), ("bridge", 2 << 20)]
+    assert {c["scope"]: c["value"] for c in changes} == {"defaults": 2 << 20, "bridge": 2 << 20}
 
 
 def test_other_files_are_not_read_and_a_likely_slip_is_named(tool, host, put):

@@ -66,7 +66,8 @@ def test_check_refuses_what_mbfq_does(mbfq, own, host):
     for text, complaint in VERDICTS:
         CONFIG.write_text(text)
         for words in ("--check",), ():
-            assert (complaint or "") in ctl("apply", "--prune", *words, status=2 if complaint else 0)
+            output = ctl("apply", "--prune", *words, status=2 if complaint else 0)
+            assert (complaint or "") in output
 
 
 def test_doctor_names_a_tap_that_leads_to_the_gateway(own):

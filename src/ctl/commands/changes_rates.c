@@ -44,6 +44,16 @@ struct ports {
 	for (const struct port *(each) = (ports)->all; (each) < (ports)->all + (ports)->count; \
 	     (each)++)
 
+static void propose(struct port *port, const struct change *change)
+{
+	for (enum rate_knob knob = 0; knob < NR_RATE_KNOBS; knob++) {
+		if (same(change->setting.knob->name, knob_names[knob])) {
+			port->new[knob] = change->setting.number;
+			port->source[knob] = change->source;
+		}
+	}
+}
+
 static void add_port(struct ports *ports, const struct object *object, const struct state *state,
 		     const struct changes *changes)
 {
@@ -52,23 +62,18 @@ static void add_port(struct ports *ports, const struct object *object, const str
 
 	if (!link)
 		return;
-	master = link_by_index(&state->links, link->master);
 	port = append(&ports->all, &ports->count, sizeof(*port));
-	*port = (struct port){ object, link, master && same(master->kind, "bridge") ? master : NULL };
+	*port = (struct port){ object, link };
+	master = link_by_index(&state->links, link->master);
+	if (master && same(master->kind, "bridge"))
+		port->bridge = master;
 	for (enum rate_knob knob = 0; knob < NR_RATE_KNOBS; knob++) {
 		port->old[knob] = value_of(&object->knobs, knob_names[knob]);
 		port->new[knob] = port->old[knob];
 	}
-	for (size_t i = 0; i < changes->count; i++) {
-		const struct change *change = &changes->all[i];
-
-		for (enum rate_knob knob = 0; change->object == object && knob < NR_RATE_KNOBS; knob++) {
-			if (same(change->setting.knob->name, knob_names[knob])) {
-				port->new[knob] = change->setting.number;
-				port->source[knob] = change->source;
-			}
-		}
-	}
+	for (size_t i = 0; i < changes->count; i++)
+		if (changes->all[i].object == object)
+			propose(port, &changes->all[i]);
 }
 
 static int by_ifindex(const void *first, const void *second)
@@ -200,7 +205,8 @@ static char *check_sum(const struct ports *ports, const struct port *uplink)
 		if (uplink_charged(ports, port) != uplink)
 			continue;
 		guests += port->new[MIN_RATE];
-		if (asks_for_more(port) && (!largest || port->new[MIN_RATE] > largest->new[MIN_RATE]))
+		if (asks_for_more(port) &&
+		    (!largest || port->new[MIN_RATE] > largest->new[MIN_RATE]))
 			largest = port;
 	}
 	/* A link that has slowed down does not block a request that makes things no worse. */
@@ -208,13 +214,15 @@ static char *check_sum(const struct ports *ports, const struct port *uplink)
 	    host <= host_rate(uplink->old, auto_capacity))
 		return NULL;
 	if (!capacity && uplink->link->has_carrier)
-		return locate(source, uplink, "the uplink does not tell its speed; set its capacity");
+		return locate(source, uplink,
+			      "the uplink does not tell its speed; set its capacity");
 	if (!capacity || guests + host <= capacity)
 		return NULL;
 	complaint = guarantees_complaint((uplink->bridge ?: uplink->link)->name, guests, host,
 					 capacity);
 	if (largest && host <= capacity)
-		return locate(largest->source[MIN_RATE] ?: largest->source[VIA], largest, complaint);
+		return locate(largest->source[MIN_RATE] ?: largest->source[VIA], largest,
+			      complaint);
 	return locate(source, uplink, complaint);
 }
 

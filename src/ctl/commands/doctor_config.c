@@ -28,41 +28,47 @@ static void report_note(const char *note, bool is_mistake)
 static bool is_reported_elsewhere(const struct state *state, const struct change *change)
 {
 	const struct object *object = change->object;
+	bool is_enabled = state->all_guests || is_enabled_by_name(state, object);
 	const char *knob = change->setting.knob->name;
 
 	if (change->source || object->scope == VSNOOP_SCOPE_DEFAULTS)
 		return false;
 	if (same(knob, "mode"))
-		return !object->bridge ||
-		       (is_left_out(object) && (state->all_guests || is_enabled_by_name(state, object)));
+		return !object->bridge || (is_left_out(object) && is_enabled);
 	return same(knob, "all_guests") || (same(knob, "enable") && !state->all_guests);
+}
+
+static char *describe(const struct change *change)
+{
+	scoped_char *wanted = setting_text(&change->setting);
+	scoped_char *now = change_old_text(change);
+	const char *knob = change->setting.knob->name;
+
+	if (!change->source)
+		return format("%s is %s, which no file asks for", knob, now);
+	return format("%s is %s, but %s:%d says %s", knob, now, change->source->path,
+		      change->source->line, wanted);
 }
 
 /* @changes are all for one object. */
 static void report_drift(const struct state *state, const struct change *changes, size_t count)
 {
 	scoped_char *label = object_label(changes->object), *list = NULL;
-	bool needs_prune = false;
+	const char *fix = "vsnoopctl apply";
 
 	for (const struct change *change = changes; change < changes + count; change++) {
-		scoped_char *now = change_old_text(change), *wanted = setting_text(&change->setting);
-		const char *knob = change->setting.knob->name;
+		scoped_char *start = NULL, *item = NULL;
 
 		if (!change_differs(change) || is_reported_elsewhere(state, change))
 			continue;
-		if (change->source)
-			join(&list, "; ", "%s is %s, but %s:%d says %s", knob, now,
-			     change->source->path, change->source->line, wanted);
-		else
-			join(&list, "; ", "%s is %s, which no file asks for", knob, now);
-		needs_prune |= !change->source;
+		start = list;
+		item = describe(change);
+		list = format("%s%s%s", start ?: "", start ? "; " : "", item);
+		if (!change->source)
+			fix = "Keep it with 'set --save', or run 'vsnoopctl apply --prune'.";
 	}
 	if (list)
-		finding(WARNING, "drift", changes->object->target,
-			needs_prune ?
-			"Keep it with 'vsnoopctl set --save', or undo it with 'vsnoopctl apply --prune'." :
-			"vsnoopctl apply",
-			"%s: %s.", label, list);
+		finding(WARNING, "drift", changes->object->target, fix, "%s: %s.", label, list);
 }
 
 static void check_knobs(const struct state *state, const struct changes *changes)

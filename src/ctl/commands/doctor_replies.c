@@ -10,6 +10,9 @@
 #define PACKETS_BEFORE_PICKUP 50
 #define SEGMENT_BYTES 1448
 
+static const char fix[] =
+	"Make the guest reply by the card that a connection arrives on: in Linux, by a routing rule for each of its addresses, or by arp_ignore=1 and arp_announce=2 if the cards share a subnet. Until then these connections run as on the plain bridge.";
+
 /* Is much of the port's data never answered on it? Diverted answers have their own counter. */
 static bool is_unanswered(const struct object *port)
 {
@@ -48,7 +51,6 @@ static const struct object *answering_port(const struct state *state, const stru
 
 void check_replies(const struct state *state, const struct object *port)
 {
-	const char *fix = "Make the guest reply by the card that a connection arrives on: in Linux, by a routing rule for each of its addresses, or by arp_ignore=1 and arp_announce=2 if the cards share a subnet. Until then these connections run as on the plain bridge.";
 	bool has_misses = value_of(&port->counters, "pass_no_flow") ||
 			 value_of(&port->counters, "pass_diverted");
 	bool unanswered = is_unanswered(port);
@@ -56,7 +58,8 @@ void check_replies(const struct state *state, const struct object *port)
 	const struct object *other = NULL;
 
 	/* An ifb on the uplink gives every port unseen_bytes, and so tells nothing. */
-	if (unanswered || (has_misses && port->domain && !value_of(&port->counters, "unseen_bytes")))
+	if (unanswered ||
+	    (has_misses && port->domain && !value_of(&port->counters, "unseen_bytes")))
 		other = answering_port(state, port);
 	if (other)
 		finding(WARNING, "replies_elsewhere", port->target, fix,

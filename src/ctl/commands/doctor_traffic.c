@@ -110,8 +110,8 @@ static bool accept_exclusion(const struct survey *survey, const struct object *o
 	scoped_char *label = object_label(object);
 
 	if (entry)
-		finding(FINE, check, object->target, NULL, "%s is left alone, as %s:%d asks.", label,
-			entry->path, entry->line);
+		finding(FINE, check, object->target, NULL, "%s is left alone, as %s:%d asks.",
+			label, entry->path, entry->line);
 	return entry;
 }
 
@@ -119,7 +119,8 @@ static bool accept_exclusion(const struct survey *survey, const struct object *o
 static void check_counters(const struct survey *survey, const struct object *port,
 			   const char *label)
 {
-	const struct entry *entry = file_turns_off(survey->state, survey->config, port, "forwarded");
+	const struct entry *entry = file_turns_off(survey->state, survey->config, port,
+						   "forwarded");
 	struct value *forwarded = value_find(&port->counters, "pass_forwarded");
 
 	if (entry && forwarded && forwarded->number) {

@@ -80,9 +80,10 @@ void check_served_uplinks(const struct state *state, const struct config *config
 
 	gateways_load(&gateways);
 	for_each_object(port, state) {
-		const char *sign = port->tracked ? sign_of_uplink(state, config, &gateways, port) : NULL;
 		scoped_char *disable = NULL;
+		const char *sign;
 
+		sign = port->tracked ? sign_of_uplink(state, config, &gateways, port) : NULL;
 		if (!sign)
 			continue;
 		disable = command_for(port->netns ? "disable" : "disable --save", port->target);

@@ -32,7 +32,7 @@ static const struct spec {
 	{ 'H', "host", NULL, "the whole host, in place of a TARGET", &options.host },
 	{ 'f', "file", "FILE", "read FILE and FILE.d/*.conf instead", .text = &options.file },
 	{ 'c', "check", NULL, "only check the file, and print what it says", &options.check },
-	{ 'D', "diff", NULL, "only show what would change; exit with 7 if anything", &options.diff },
+	{ 'D', "diff", NULL, "only show what would change; if any, exit with 7", &options.diff },
 	{ 'U', "prune", NULL, "also reset all that the file does not set", &options.prune },
 	{ 'I', "ifindex", "N", "only for this interface, which has just appeared",
 	  .number = &options.ifindex, UNIT_COUNT, 1, INT_MAX },

@@ -100,8 +100,10 @@ static void assign(struct job *job, const struct target *target, const char *kno
 	if (target->is_absent)
 		find_device(job, &setting, 0);
 	for_each_object(object, &job->state) {
-		if (target->kind == SECTION_GUEST ?
-		    !target_is_guest(target, domain_for_knob(object, setting.knob)) : !object->chosen)
+		const char *domain = domain_for_knob(object, setting.knob);
+
+		if (!(target->kind == SECTION_GUEST ? target_is_guest(target, domain) :
+						      object->chosen))
 			continue;
 		find_device(job, &setting, object->netns);
 		fail_on(EXIT_USAGE, changes_add(&job->changes, object, &setting));

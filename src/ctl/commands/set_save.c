@@ -63,15 +63,15 @@ static void check_section(const struct save *save, enum section_kind kind, char 
 			  const struct setting *setting)
 {
 	scoped_char *example = pattern ? section_example(&(struct section){ kind, pattern }) : NULL;
-	bool is_guest = kind == SECTION_GUEST;
+	const char *domain = kind == SECTION_GUEST ? example : NULL;
+	const char *name = domain ? NULL : example;
 
 	check_winner(save, config_find_under(&save->config, kind, pattern, setting->knob), setting,
 		     pattern ?: "the host");
 	/* The example of a set such as web[12] is one guest, whom save_check() looks at. */
 	if (pattern && (!is_pattern(pattern) || !strchr(pattern, '[')))
-		check_winner(save, config_find(&save->config, setting->knob,
-					       is_guest ? NULL : example, is_guest ? example : NULL),
-			     setting, pattern);
+		check_winner(save, config_find(&save->config, setting->knob, name, domain), setting,
+			     pattern);
 }
 
 void save_setting(struct save *save, const struct target *target, const struct setting *setting)
@@ -121,7 +121,7 @@ void save_check(struct save *save, const struct changes *changes)
 	if (!refusal)
 		return;
 	if (!save->was_refused)
-		fail(EXIT_USAGE, "apply would refuse the file with this, so nothing was changed: %s",
+		fail(EXIT_USAGE, "nothing was changed, since apply would refuse the file: %s",
 		     refusal);
 	note = format("apply still refuses the file: %s", refusal);
 	add_note(save, note);

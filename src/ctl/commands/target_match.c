@@ -61,7 +61,8 @@ bool target_matches_kind(const struct target *target, const struct state *state,
 		return false;
 	}
 	for_each_object(object, state)
-		if (object->scope == section_scope(kind) && target_is_interface(target, state, object))
+		if (object->scope == section_scope(kind) &&
+		    target_is_interface(target, state, object))
 			return true;
 	return false;
 }

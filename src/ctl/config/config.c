@@ -175,7 +175,9 @@ static char *next_line(char *buffer, int size, void *context)
 static char *add_entry(struct parser *parser, const char *name, const char *value)
 {
 	struct config *config = parser->config;
-	struct entry entry = { config->section_count - 1, .path = parser->path, .line = parser->line };
+	struct entry entry = {
+		.section = config->section_count - 1, .path = parser->path, .line = parser->line
+	};
 	const struct section *section;
 	char *error;
 

@@ -59,9 +59,7 @@ static int receive(int fd, void *buffer, size_t size)
 
 static int error_named(const char *name)
 {
-	static const int known[] = {
-		ENOENT, EACCES, EAGAIN, ENOSPC, ENOMEM, EPERM, EINVAL, E2BIG, ENOSYS
-	};
+	static const int known[] = { ENOENT, EACCES, EAGAIN, ENOSPC, ENOMEM, EPERM, EINVAL, E2BIG };
 
 	for (size_t i = 0; i < ARRAY_SIZE(known); i++)
 		if (same(name, strerrorname_np(known[i])))
@@ -150,7 +148,8 @@ int xenstore_list(struct xenstore *store, const char *path, struct names *childr
 	error = -EAGAIN;
 	for (int i = 0; i < LIST_ATTEMPTS && error == -EAGAIN; i++)
 		error = list_in_parts(store, path, children);
-	return error == -ENOSYS || error == -EINVAL ? -E2BIG : error;
+	/* These are the answers to a request that it does not know. */
+	return error == -EIO || error == -EINVAL ? -E2BIG : error;
 }
 
 /* Adds nothing for dom0, or for a domain that has gone. */

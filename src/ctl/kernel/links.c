@@ -120,7 +120,8 @@ bool link_speed(const struct link *link, __u64 *bits_per_second)
 	*bits_per_second = 0;
 	if (family < 0)
 		return false;
-	request = genl_request(family, ETHTOOL_MSG_LINKMODES_GET, 0, 2 * NLA_HDRLEN + sizeof(__u32));
+	request = genl_request(family, ETHTOOL_MSG_LINKMODES_GET, 0,
+			       2 * NLA_HDRLEN + sizeof(__u32));
 	header = mnl_attr_nest_start(request, ETHTOOL_A_LINKMODES_HEADER);
 	mnl_attr_put_u32(request, ETHTOOL_A_HEADER_DEV_INDEX, link->ifindex);
 	mnl_attr_nest_end(request, header);
