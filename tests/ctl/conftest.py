@@ -131,9 +131,10 @@ class Tool:
         return {each["target"]: each["state"] for each in report["bridges"] + report["ports"]}
 
     def faults(self, status=0):
-        """Doctor's warnings and problems, as (check, subject, message)."""
+        """Doctor's warnings and problems as (check, subject, message), but for the watcher's."""
         report = self.json("doctor", status=status)["findings"]
-        return [(f["check"], f["subject"], f["message"]) for f in report if f["level"] != "ok"]
+        faults = (f for f in report if f["level"] != "ok" and f["check"] != "watcher_down")
+        return [(fault["check"], fault["subject"], fault["message"]) for fault in faults]
 
     def findings(self, status):
         """Leaves out that the watcher is not running, as it is not in most tests."""
