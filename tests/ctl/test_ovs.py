@@ -6,6 +6,8 @@ from types import SimpleNamespace
 
 import pytest
 
+from fake_kernel import SERVED
+
 FILE = "etc/vsnoop.conf"
 # The answers of the real one, for ovs0 with tap0 and a\\nb, an empty ovs1, and ovs2 with tap2.
 OVS_VSCTL = r"""#!/bin/sh
@@ -58,6 +60,20 @@ def test_apply_assigns_and_corrects_ports(tool, ovs, put, by_udev):
     assert "no effect" not in tool("apply", *[f"--ifindex={ovs.tap0.ifindex}"] * by_udev)
     assert ovs.tap0.knobs["bridge"] == ovs.ovs0.ifindex
     assert ovs.ovs0.knobs["enable"] == (not by_udev)
+
+
+def test_diff_shows_the_assignment_and_apply_serves_no_port_briefly(tool, kernel, ovs, put):
+    ovs.ovs0.knobs["enable"] = 1
+    put(FILE, "[bridge ovs-system]\nenable = yes\n[port tap0]\nmode = off\n")
+    served = []
+    kernel.after_each_setting = lambda: served.extend(
+        kernel.flags(port)[SERVED] for port in (ovs.tap0, ovs.tap2)
+    )
+    assert "tap2: bridge = ovs2 (is ovs-system)" in tool("apply", "--diff", status=7)
+    assert served == []
+    tool("apply")
+    assert served and not any(served)
+    tool("apply", "--diff")
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,9 @@ static void make_plan(struct plan *plan)
 	check_guest_names(plan);
 	plan_make(plan);
 	fail_on(plan->status, plan->error);
+	/* In the same request, so that a port has its mode before it follows an enabled bridge. */
+	if (!options.ifindex && !options.check)
+		assign_plan(&plan->changes, plan->state);
 }
 
 /* Returns 0 or a negative errno. Pairs belong to no interface, so --ifindex parts none. */
@@ -59,7 +62,7 @@ static void load(struct state *state)
 
 	state_load_any(state, OWN_NETNS);
 	port = state_find(state, VSNOOP_SCOPE_PORT, 0, options.ifindex);
-	if (!options.ifindex || (port && object_is_ovs(port)))
+	if (port && object_is_ovs(port))
 		assign_ovs_ports(state);
 }
 

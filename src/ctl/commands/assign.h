@@ -3,8 +3,9 @@
 #ifndef CTL_ASSIGN_H
 #define CTL_ASSIGN_H
 
-#include "kernel/state.h"
+#include "commands/changes.h"
 
+void assign_plan(struct changes *changes, const struct state *state);
 void assign_ovs_ports(struct state *state);
 
 #endif

@@ -58,12 +58,14 @@ char *changes_add(struct changes *changes, const struct object *object,
 }
 
 /* What a setting does to the traffic that is served. Settings are applied in this order. */
-enum effect { SERVES_LESS, DEPENDS, SERVES_MORE };
+enum effect { SERVES_LESS, CHANGES_BRIDGE, DEPENDS, SERVES_MORE };
 
 static enum effect effect_of(const struct setting *setting)
 {
 	const char *name = setting->knob->name;
 
+	if (setting->knob == &ovs_bridge_knob)
+		return CHANGES_BRIDGE;
 	if (same(setting->word, "auto") || same(setting->word, INHERIT))
 		return DEPENDS;
 	if (setting->word)

@@ -13,6 +13,8 @@ char *change_old_text(const struct change *change)
 {
 	struct setting old = change_old_setting(change);
 
+	if (change->setting.knob == &ovs_bridge_knob)
+		return copy(change->object->bridge ?: VSNOOP_NO_BRIDGE);
 	return setting_text(&old);
 }
 
@@ -21,7 +23,7 @@ static void print_change(const struct change *change)
 	struct setting old = change_old_setting(change);
 	scoped_char *label = object_label(change->object);
 	scoped_char *now = setting_text(&change->setting);
-	scoped_char *before = setting_text(&old);
+	scoped_char *before = change_old_text(change);
 
 	if (!options.json) {
 		say("%s: %s = %s (%s %s)", label, change->setting.knob->name, now, old_verb(),
