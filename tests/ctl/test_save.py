@@ -63,6 +63,18 @@ def test_what_is_not_here_can_only_be_saved(tool, host, put, words, saved):
     assert file.read_text() == saved
 
 
+def test_a_port_that_may_become_a_stopped_guests_is_named(tool, host, put):
+    put(FILE, "[port tap0]\nmode = on\n[port tap101i0]\nmode = on\n")
+    output = tool("disable", "--save", "guest:101")
+    assert "conf:4: if the guest gets the port tap101i0" in output and "conf:2" not in output
+
+
+def test_a_pattern_does_not_pass_over_a_guest_whose_name_cannot_be_read(tool, host, put):
+    put("run/libvirt/qemu/db.xml", "<domstatus>")
+    assert "names cannot be read" in tool("drain", "guest:*", status=1)
+    assert "could not be read" in tool("status", "w*")
+
+
 def test_an_unknown_plain_name_is_not_saved(tool, host, put):
     file = put(FILE)
     complaint = tool("disable", "--save", "dbb", status=6)

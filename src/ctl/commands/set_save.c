@@ -74,6 +74,25 @@ static void check_section(const struct save *save, enum section_kind kind, char 
 			     pattern);
 }
 
+/* Which port a guest will have is known only once it runs, and a port's plain name wins. */
+static void note_absent_ports(struct save *save, const struct setting *setting)
+{
+	for (size_t i = 0; i < save->on_disk.entry_count; i++) {
+		const struct entry *entry = &save->on_disk.entries[i];
+		const struct section *section = &save->on_disk.sections[entry->section];
+		scoped_char *note = NULL;
+
+		if (section->kind != SECTION_PORT || !section_is_exact(section) ||
+		    entry->setting.knob != setting->knob ||
+		    setting_equals(&entry->setting, setting) ||
+		    link_by_name(&save->state->links, section->name))
+			continue;
+		note = format("%s:%d: if the guest gets the port %s, this line overrides its %s",
+			      entry->path, entry->line, section->name, setting->knob->name);
+		add_note(save, note);
+	}
+}
+
 void save_setting(struct save *save, const struct target *target, const struct setting *setting)
 {
 	scoped_char *pattern = !target->name || target->is_pattern ? copy(target->name) :
@@ -88,6 +107,8 @@ void save_setting(struct save *save, const struct target *target, const struct s
 	note = format("no %s '%s' is here now, so this takes effect when one appears%s",
 		      section_kind_name(target->kind), target->name, hint);
 	add_note(save, note);
+	if (target->kind == SECTION_GUEST)
+		note_absent_ports(save, setting);
 }
 
 /* Of two values for one knob on a command line, the later counts. */

@@ -158,6 +158,19 @@ static bool matches_anything(const struct state *state, const struct target *tar
 	       target_matches_kind(target, state, SECTION_PORT);
 }
 
+/* A drain of guest:web* must not succeed while one of those guests may have been missed. */
+static void check_names_are_whole(const struct state *state, const struct target *pattern)
+{
+	int error = state->domains.error;
+
+	if (error && pattern->kind == SECTION_GUEST)
+		fail(error == EACCES || error == EPERM ? EXIT_DENIED : EXIT_FAILURE,
+		     "'%s' may match guests whose names cannot be read: %s", pattern->name,
+		     strerror(error));
+	if (error && pattern->kind == ANY_KIND)
+		warn("some guests' names could not be read: %s", strerror(error));
+}
+
 /* @target names an interface, whose kind is filled in or checked. */
 static struct target settle_kind(const struct state *state, struct target target)
 {
@@ -190,8 +203,10 @@ static struct target resolve(struct state *state, const char *argument)
 	if (target_matches_kind(&target, state, SECTION_GUEST))
 		return (struct target){ target.name, .kind = SECTION_GUEST };
 	target.is_pattern = is_pattern(target.name) && !is_defined_guest(state, target.name);
-	if (target.is_pattern && matches_anything(state, &target))
+	if (target.is_pattern && matches_anything(state, &target)) {
+		check_names_are_whole(state, &target);
 		return target;
+	}
 	target.is_absent = can_be_saved(state, &target);
 	if (target.is_absent)
 		return target;
