@@ -1,17 +1,28 @@
 # SPDX-License-Identifier: GPL-2.0
 """A xenstored with a tree of nodes, as Xen's docs/misc/xenstore.txt describes it."""
 
-import socket
 import struct
 import threading
 from collections import defaultdict
 from pathlib import Path
+from socketserver import StreamRequestHandler, UnixStreamServer
 
 HEADER, PAYLOAD_MAX = struct.Struct("4I"), 4096
 DIRECTORY, READ, START, END, MKDIR, RM, SET_PERMS, ERROR, PART = 1, 2, 6, 7, 12, 13, 14, 16, 22
 
 
-class XenStore:
+class Client(StreamRequestHandler):
+    def handle(self):
+        while header := self.rfile.read(HEADER.size):
+            kind, _, _, length = HEADER.unpack(header)
+            try:
+                reply = self.server.answer(kind, *self.rfile.read(length).decode().split("\0"))
+            except LookupError as error:
+                kind, reply = ERROR, f"{error}\0"
+            self.wfile.write(HEADER.pack(kind, 0, 0, len(reply)) + reply.encode())
+
+
+class XenStore(UnixStreamServer):
     """Serves one client after another."""
 
     def __init__(self):
@@ -19,16 +30,8 @@ class XenStore:
         self.generation, self.lists_in_parts = 0, True
         self.after_part = lambda: None
         Path("run/xenstored").mkdir(parents=True)
-        self.listener = socket.socket(socket.AF_UNIX)
-        self.listener.bind("run/xenstored/socket")
-        self.listener.listen()
-        self.thread = threading.Thread(target=self.serve)
-        self.thread.start()
-
-    def close(self):
-        self.listener.shutdown(socket.SHUT_RDWR)
-        self.thread.join()
-        self.listener.close()
+        super().__init__("run/xenstored/socket", Client)
+        threading.Thread(target=self.serve_forever, args=[0.02]).start()
 
     def make(self, path, value=""):
         if path and path not in self.values:
@@ -75,18 +78,3 @@ class XenStore:
         if kind in (MKDIR, RM):
             (self.make if kind == MKDIR else self.remove)(path)
         return "1\0" if kind == START else "OK\0"
-
-    def serve(self):
-        while True:
-            try:
-                client = self.listener.accept()[0]
-            except OSError:
-                return
-            with client, client.makefile("rb") as requests:
-                while header := requests.read(HEADER.size):
-                    kind, _, _, length = HEADER.unpack(header)
-                    try:
-                        reply = self.answer(kind, *requests.read(length).decode().split("\0"))
-                    except LookupError as error:
-                        kind, reply = ERROR, f"{error}\0"
-                    client.sendall(HEADER.pack(kind, 0, 0, len(reply)) + reply.encode())

@@ -12,9 +12,9 @@ FILE = "etc/vsnoop.conf"
 
 @pytest.fixture
 def xen(root):
-    xen = XenStore()
-    yield xen
-    xen.close()
+    with XenStore() as xen:
+        yield xen
+        xen.shutdown()
 
 
 @pytest.mark.parametrize("kind", ["steady", "changing", "cannot list in parts"])

@@ -10,8 +10,7 @@
 #define PACKETS_BEFORE_PICKUP 50
 #define SEGMENT_BYTES 1448
 
-static const char fix[] =
-	"Make the guest reply by the card that a connection arrives on: in Linux, by a routing rule for each of its addresses, or by arp_ignore=1 and arp_announce=2 if the cards share a subnet. Until then these connections run as on the plain bridge.";
+#define FIX "Make the guest reply by the card that a connection arrives on: in Linux, by a routing rule for each of its addresses, or by arp_ignore=1 and arp_announce=2 if the cards share a subnet. Until then these connections run as on the plain bridge."
 
 /* Is much of the port's data never answered on it? Diverted answers have their own counter. */
 static bool is_unanswered(const struct object *port)
@@ -62,11 +61,11 @@ void check_replies(const struct state *state, const struct object *port)
 	    (has_misses && port->domain && !value_of(&port->counters, "unseen_bytes")))
 		other = answering_port(state, port);
 	if (other)
-		finding(WARNING, "replies_elsewhere", port->target, fix,
+		finding(WARNING, "replies_elsewhere", port->target, FIX,
 			"%s receives TCP data whose replies leave by %s, so that data is not acknowledged early.",
 			label, other->target);
 	else if (unanswered)
-		finding(WARNING, "replies_elsewhere", port->target, fix,
+		finding(WARNING, "replies_elsewhere", port->target, FIX,
 			"%s was sent %llu packets of TCP data with no reply on this port. Its replies may leave by another port, unless the bridge floods it with others' traffic.",
 			label, value_of(&port->counters, "pass_no_flow"));
 }
