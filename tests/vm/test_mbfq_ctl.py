@@ -110,7 +110,8 @@ def test_top_and_prometheus_show_the_shares(link, alone):
     (port,) = link.ctl.json("top", "--count=1", "web")["ports"]
     assert port["sent_bits_per_second"] > 0
     assert port["bandwidth"]["guarantee"] == 100_000
-    assert re.search(r"GUARANTEE\n.*100 kbit/s\n", link.ctl("top", "-n1", "-i100ms", "web"))
+    headings, row = link.ctl("top", "-n1", "-i100ms", "web").splitlines()[:2]
+    assert row[: headings.index("GUARANTEE") + len("GUARANTEE")].endswith(" 100 kbit/s")
     metrics = link.ctl("stats", "--prometheus")
     name = "vsnoop_bandwidth_guarantee_bytes_per_second"
     assert f'{name}{{bridge="br0",port="veth1",guest="web"}} 12500\n' in metrics
