@@ -12,7 +12,8 @@ dist_share = $(PREFIX)/share/vsnoop
 dist_source = /usr/src/vsnoop-$(dist_version)
 dist_guest_source = /usr/src/vsnoop-guest-$(dist_version)
 dist_config = $(DESTDIR)/etc/vsnoop.conf
-dist_units := vsnoop.service.in vsnoop-apply@.service.in vsnoop-watch.service.in
+dist_units := vsnoop.service.in vsnoop-apply@.service.in vsnoop-watch.service.in \
+	vsnoop-metrics.service.in vsnoop-metrics.timer
 dist_files := Kbuild LICENSE Makefile VERSION docs include scripts src
 dist_system = $(if $(DESTDIR),@:,$(dist_dir)/system)
 
@@ -28,7 +29,7 @@ put_source = for file in Kbuild VERSION $$(find include src \
 
 # $(call put,MODE,FILE,DIRECTORY) installs a FILE from here, filling in a template's blanks.
 put = sed -e 's|@SBINDIR@|$(PREFIX)/sbin|' -e 's|@LIBEXECDIR@|$(dist_libexec)|' \
-	$(dist_dir)/$2 | install -D -m $1 /dev/stdin "$(DESTDIR)$3/$(2:.in=)"
+	$(dist_dir)/$2 | install -D -m $1 /dev/stdin "$(DESTDIR)$3/$(notdir $(2:.in=))"
 
 install: tools
 	$(dist_system) before-install
@@ -40,6 +41,9 @@ install-service:
 	$(call put,644,90-vsnoop.rules,$(UDEVRULESDIR))
 	$(call put,755,module,$(dist_libexec))
 	$(call put,755,proxmox-hookscript.in,$(dist_share))
+	$(call put,644,monitoring/vsnoop-dashboard.json,$(dist_share))
+	$(call put,644,monitoring/vsnoop-alerts.yml,$(dist_share))
+	test -d "$(dist_config).d" || install -d -m 755 "$(dist_config).d"
 	test -e "$(dist_config)" || install -D -m 644 $(ctl_sample_config) "$(dist_config)"
 
 install-source:
@@ -57,6 +61,7 @@ uninstall:
 		"$(DESTDIR)$(UDEVRULESDIR)/90-vsnoop.rules"
 	rm -rf "$(DESTDIR)$(dist_libexec)" "$(DESTDIR)$(dist_share)" "$(DESTDIR)$(dist_source)"
 	if cmp -s $(ctl_sample_config) "$(dist_config)"; then rm "$(dist_config)"; fi
+	! test -d "$(dist_config).d" || rmdir --ignore-fail-on-non-empty "$(dist_config).d"
 	$(dist_system) after-uninstall
 
 # dpkg-buildpackage cleans its tree and writes beside it, so it gets a copy, with debian/ on top.

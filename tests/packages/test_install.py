@@ -8,6 +8,13 @@ import pytest
 from vlab.host import ROOT, environment, run
 
 VERSION = (ROOT / "VERSION").read_text().strip()
+EXTRAS = [
+    "lib/systemd/system/vsnoop-watch.service",
+    "lib/systemd/system/vsnoop-metrics.service",
+    "lib/systemd/system/vsnoop-metrics.timer",
+    "share/vsnoop/vsnoop-dashboard.json",
+    "share/vsnoop/vsnoop-alerts.yml",
+]
 
 
 def make(*arguments):
@@ -26,15 +33,20 @@ def stage(tmp_path):
 
 def test_uninstall_leaves_no_file(stage):
     assert {"usr/local/sbin/vsnoopctl", "etc/vsnoop.conf"} <= files(stage)
+    assert {f"usr/local/{file}" for file in EXTRAS} <= files(stage)
+    assert (stage / "etc/vsnoop.conf.d").is_dir()
     make("uninstall", f"DESTDIR={stage}")
     assert files(stage) == set()
+    assert not (stage / "etc/vsnoop.conf.d").exists()
 
 
 def test_edited_configuration_is_kept(stage):
     config = stage / "etc/vsnoop.conf"
     config.write_text("[bridge br0]\nenable = yes\n")
+    (stage / "etc/vsnoop.conf.d/web.conf").touch()
     make("install", f"DESTDIR={stage}")
     make("uninstall", f"DESTDIR={stage}")
+    assert (stage / "etc/vsnoop.conf.d/web.conf").exists()
     assert config.read_text() == "[bridge br0]\nenable = yes\n"
 
 
@@ -165,9 +177,11 @@ def test_packages_pass_lintian(tmp_path):
     done = subprocess.run(argv, env=environment(), capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout + done.stderr
 
+    contents = run("dpkg-deb", "--contents", packages[-1]).decode()
+    assert all(f"/{file}\n" in contents for file in [*EXTRAS, "etc/vsnoop.conf.d/"])
     control = run("dpkg-deb", "--ctrl-tarfile", packages[-1])
     postinst = run("tar", "-xO", "./postinst", stdin=control).decode()
-    assert set(re.findall(r"vsnoop[\w@-]*\.(?:service|timer)", postinst)) == {"vsnoop.service"}
+    assert re.findall(r"deb-systemd-invoke \S+ '(\S+)'", postinst) == ["vsnoop.service"]
     assert b"conffiles" not in run("tar", "-t", stdin=control), "an upgrade would ask a question"
 
 
@@ -180,7 +194,8 @@ def test_rpms_pass_rpmlint(tmp_path):
         ("vsnoop-guest-dkms", f"/usr/src/vsnoop-guest-{VERSION}/dkms.conf"),
         ("vsnoop-guest-tools", "/usr/sbin/vsnoopctl"),
         ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop.service"),
-        ("vsnoop-tools", "/usr/lib/systemd/system/vsnoop-watch.service"),
+        ("vsnoop-tools", "/etc/vsnoop.conf.d"),
+        *(("vsnoop-tools", f"/usr/{file}") for file in EXTRAS),
     ]:
         assert file in run("rpm", "--query", "--list", "--package", packages[name]).decode().split()
     policy = ROOT / "scripts/packaging/rpmlint.toml"
