@@ -35,6 +35,13 @@ def wait_for(what: str, condition: Callable[[], object]) -> None:
         time.sleep(0.2)
 
 
+def install(tree: str) -> None:
+    """Copies unpacked packages into the lab's memory, where they find their files."""
+    for part in "usr/bin", "usr/sbin", "usr/lib", "usr/libexec", "usr/share/libvirt", "bin", "lib":
+        if Path(tree, part).exists():
+            run("cp", "-aT", Path(tree, part), Path("/", part).resolve())
+
+
 def counters() -> dict[str, int]:
     lines = Path("/sys/kernel/debug/vsnoop/stats").read_text().splitlines()
     return {name: int(number) for name, number in map(str.split, lines)}

@@ -6,17 +6,13 @@ import subprocess
 from pathlib import Path
 from xml.etree import ElementTree
 
-from common import CTL, HERE, OUT, Watcher, run, wait_for
+from common import CTL, HERE, OUT, Watcher, install, run, wait_for
 
 CGROUPS = Path("/run/lab/cgroups")
 
 
 def install_libvirt() -> None:
-    """Into the lab's memory. libvirt looks for its drivers and its user under fixed names."""
-    tree = Path(os.environ["LIBVIRT_TREE"])
-    for part in "usr/bin", "usr/sbin", "usr/lib", "usr/libexec", "usr/share/libvirt", "lib":
-        if (tree / part).exists():
-            run("cp", "-a", "--no-clobber", "-T", tree / part, Path("/", part).resolve())
+    install(os.environ["LIBVIRT_TREE"])
     for file, line in {
         "passwd": "libvirt-qemu:x:64055:64055::/:/bin/false",
         "group": "libvirt-qemu:x:64055:\nkvm:x:64056:",

@@ -7,7 +7,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from common import HERE, module, run, wait_for
+from common import HERE, install, module, run, wait_for
 
 UNITS = "vsnoop.service", "vsnoop-watch.service"
 # The lab has booted already, so nothing else is to start.
@@ -107,6 +107,32 @@ def test_the_confined_watcher_reaches_a_qemu_of_another_user(system):
     wait_for("the drain", lambda: system.state() == "drained")
     system.run("kill", (system.root / "run/db.pid").read_text().strip())
     wait_for("the end of the drain", lambda: system.state() == "served")
+
+
+def test_proxmox_locks_are_seen_on_a_fuse_file_system_that_restarts(system):
+    """A write behind the file system stands for one by another node."""
+
+    def set_lock(place, lock):
+        (place / "100.conf.tmp.1").write_text(f"lock: {lock}\n" if lock else "")
+        (place / "100.conf.tmp.1").rename(place / "100.conf")
+
+    install(os.environ["BINDFS_TREE"])
+    here, behind = system.root / "etc/pve/qemu-server", system.root / "run/pmxcfs/qemu-server"
+    behind.mkdir(parents=True)
+    set_lock(behind, None)
+    here.parent.mkdir()
+    run("modprobe", "fuse")
+    run("ip", "tuntap", "add", "tap100i0", "mode", "tap", "vnet_hdr")
+    run("ip", "link", "set", "tap100i0", "master", "br7", "up")
+    for _ in range(2):
+        system.run("bindfs", "/run/pmxcfs", "/etc/pve")
+        for unlocker in here, behind:
+            set_lock(here, "migrate")
+            wait_for("the drain", lambda: system.state("tap100i0") == "drained")
+            set_lock(unlocker, None)
+            wait_for("the end of the drain", lambda: system.state("tap100i0") == "served")
+        system.run("umount", "--lazy", "/etc/pve")
+    run("ip", "link", "del", "tap100i0")
 
 
 def test_systemd_keeps_the_drains_while_the_watcher_is_down(system):

@@ -52,16 +52,23 @@ def servers() -> Path:
     return entry("daemons", lambda tree: unpack(tree, "haproxy", "nginx", "openssh-server"))
 
 
-def libvirt() -> Path:
-    """Has what the machine lacks of libvirt's daemon, its QEMU driver and virsh."""
+def addition(name: str, *packages: str) -> Path:
+    """Has what the machine lacks to run the packages, for a test to copy over the lab's root."""
 
     def fill(tree: Path) -> None:
-        wanted = "libvirt-daemon", "libvirt-daemon-driver-qemu", "libvirt-clients"
-        (tree / "usr").mkdir()
-        if missing := MACHINE.with_needs(*wanted):
+        if missing := MACHINE.with_needs(*packages):
             unpack(tree, *missing)
 
-    return entry("libvirt", fill)
+    return entry(name, fill)
+
+
+def libvirt() -> Path:
+    return addition("libvirt", "libvirt-daemon", "libvirt-daemon-driver-qemu", "libvirt-clients")
+
+
+def bindfs() -> Path:
+    """A FUSE file system whose files can change behind the kernel's back."""
+    return addition("bindfs", "bindfs")
 
 
 def openvswitch() -> Path:

@@ -13,7 +13,12 @@ from .host import BUILD, LabError, say
 from .options import parse
 
 LAB_FAILED = 125
-TOOLS = {"checkpatch": kernel.checkpatch, "servers": cache.servers, "libvirt": cache.libvirt}
+TOOLS = {
+    "checkpatch": kernel.checkpatch,
+    "servers": cache.servers,
+    "libvirt": cache.libvirt,
+    "bindfs": cache.bindfs,
+}
 
 
 def run(options: Namespace) -> int:
