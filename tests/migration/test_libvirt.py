@@ -125,6 +125,8 @@ def test_restarts_of_libvirt_and_of_the_watcher(cluster, watchers):
         cluster.arrived()
 
     under_upload(migrate_after_libvirt_restarts, restart_the_watcher_in_a_migration)
+    gate = cluster.there.status_file.with_suffix(".xml.new")
+    wait_for("the removal of the watcher's file", lambda: not gate.exists())
 
 
 def test_without_the_watcher_a_migration_leaves_data_behind(cluster):

@@ -99,6 +99,14 @@ def test_xenstore_tells_of_a_migration_that_passes_no_gate(watcher):
     assert counters()["lost_bytes"] == 0
 
 
+def test_a_guest_that_never_suspends_is_resumed(watcher):
+    upload = Upload()
+    run("xenstore-write", f"/local/domain/{run('xl', 'domid', 'web').strip()}/control/shutdown", "")
+    watcher.expect("resumed after a request to suspend")
+    await_early_acks()
+    assert upload.arrives_whole()
+
+
 def test_without_the_watcher_a_migration_leaves_data_behind():
     upload = Upload()
     await_early_acks()

@@ -231,10 +231,12 @@ static void open_gate_if_ready(struct guest *guest, const struct ports *ports)
 	struct gate *gate = &guest->gate;
 
 	if (!guest->paused && is_draining(guest, ports)) {
-		if (!loop_is_due(gate_deadline(gate, patience_ms(ports))))
+		__u64 deadline_ms = gate_deadline(gate, patience_ms(ports));
+
+		if (!loop_is_due(deadline_ms))
 			return;
-		log_line(LOG_WARNING, "%s: not drained after %.1f s; its toolstack goes on",
-			 guest->name, (now_ms() - gate->since_ms) / 1000.0);
+		log_line(LOG_WARNING, "%s: not drained within %.1f s; its toolstack goes on",
+			 guest->name, (deadline_ms - gate->since_ms) / 1000.0);
 	}
 	gate_open(gate);
 }

@@ -25,8 +25,9 @@ static int watch_nearest(struct folder *folder)
 		if (errno == ENOSPC)
 			fail(EXIT_FAILURE, "cannot watch %s; raise fs.inotify.max_user_watches",
 			     path);
-		/* The last is from a FUSE file system whose daemon has died. */
-		if (errno != ENOENT && errno != ENOTDIR && errno != ENOTCONN)
+		/* The last two are from a FUSE file system whose daemon has died. */
+		if (errno != ENOENT && errno != ENOTDIR && errno != ENOTCONN &&
+		    errno != ECONNABORTED)
 			fail(EXIT_FAILURE, "cannot watch %s: %s", path, strerror(errno));
 	}
 }

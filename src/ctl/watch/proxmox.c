@@ -129,6 +129,13 @@ static void start(void)
 	folder_watch(&folder);
 }
 
+static void ports_changed(void)
+{
+	/* On a new node the link's target is made later, where no watch of ours sees that. */
+	folder_check(&folder);
+	find_guests();
+}
+
 static void update(void)
 {
 	for_each_guest(proxmox_guest, own, &proxmox_source)
@@ -136,4 +143,4 @@ static void update(void)
 			reload(own);
 }
 
-const struct source proxmox_source = { start, find_guests, update };
+const struct source proxmox_source = { start, ports_changed, update };

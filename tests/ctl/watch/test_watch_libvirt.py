@@ -1,8 +1,10 @@
 # SPDX-License-Identifier: GPL-2.0
 """libvirt's status files. tests/migration has libvirt itself."""
 
+import re
 import shutil
 import signal
+import time
 from pathlib import Path
 
 import pytest
@@ -72,11 +74,24 @@ def test_libvirt_waits_only_so_long(module, watch, port):
     libvirt, held = begin_save(port)
     libvirt.join(PATIENCE_S)
     assert held == [1000]
-    watcher.expect("warning: web: not drained after")
+    watcher.expect("warning: web: not drained within")
     watcher.expect("warning: web (vnet0): not drained yet")
     module.unplug(port)
     watcher.expect("web (vnet0): gone")
     assert watcher.log.count("web (vnet0): left with data still held") == 1
+
+
+def test_a_guest_that_never_drains_cannot_stall_libvirt_again_and_again(module, watch, port):
+    """It earns a tenth of the time that passes. A slow machine only makes the bound looser."""
+    port.held = 1000
+    watcher = watch("--timeout=1s")
+    start = time.monotonic()
+    for _ in range(4):
+        write_status("web", "vnet0")
+        settle(module, watcher)
+    allowed = [float(each) for each in re.findall(r"not drained within (\S+) s", watcher.log)]
+    assert len(allowed) == 4
+    assert sum(allowed) <= 1.5 + (time.monotonic() - start) / 10
 
 
 def test_libvirt_does_not_wait_for_a_paused_guest(module, watch, port):
@@ -85,7 +100,7 @@ def test_libvirt_does_not_wait_for_a_paused_guest(module, watch, port):
     watcher = watch()
     begin_save(port, state="paused")
     watcher.expect("draining for a save")
-    assert "not drained after" not in watcher.log
+    assert "not drained within" not in watcher.log
 
 
 def test_libvirt_goes_on_when_the_watcher_dies(module, watch, port):

@@ -96,3 +96,15 @@ def test_a_restart_of_the_cluster_file_system_changes_nothing(module, watch, tap
     os.rename("unmounted", "etc/pve/nodes/pve1/qemu-server")
     write_config(1000, "migrate")
     module.expect("tap100i0", "tap1000i0")
+
+
+def test_a_new_node_gets_its_directory_after_the_watcher_starts(module, watch):
+    Path("etc/pve/nodes").mkdir(parents=True)
+    Path("etc/pve/qemu-server").symlink_to("nodes/pve1/qemu-server")
+    watcher = watch()
+    config(100).parent.mkdir(parents=True)
+    write_config(100)
+    module.plug("tap100i0")
+    settle(module, watcher)
+    write_config(100, "migrate")
+    module.expect("tap100i0")

@@ -67,6 +67,12 @@ class Module(Kernel):
             listener.shutdown(socket.SHUT_RDWR)
         super().close()
 
+    def serve(self):
+        """A watcher may be killed in the middle of a request."""
+        while True:
+            with suppress(ConnectionError, struct.error):
+                return super().serve()
+
     @property
     def leased(self):
         with self.lock:
