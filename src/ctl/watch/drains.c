@@ -22,7 +22,8 @@
  * @error: of the last attempt to take the lease
  * @taken: the module is known to have the lease
  * @wanted: a guest still needs it
- * @empty: nothing is held, and nothing more will be
+ * @empty: nothing was held at some moment of this lease. The port may hold data again, which
+ *	came in beyond the guest's window, but that is not acknowledged early.
  * @logged_end: a message has said that it finished, or that the port left before that
  * @logged_delay: a message has said that it takes long
  */
@@ -93,7 +94,7 @@ void drains_note_event(const struct event *event)
 	}
 	if (!drain || event->scope != VSNOOP_SCOPE_PORT)
 		return;
-	if (event->kind == EVENT_DRAINED)
+	if (event->kind == EVENT_DRAINED && drain->taken)
 		drain->empty = true;
 	if (event->kind == EVENT_PORT_GONE) {
 		log_end(drain, true);
@@ -136,6 +137,7 @@ static bool want(const struct guest *guest, const struct port *port)
 			 "the loaded module is too old; restart vsnoop.service" : strerror(-error));
 	drain->error = error;
 	drain->taken = !error;
+	drain->empty = false;
 	return drain->taken;
 }
 
@@ -176,7 +178,7 @@ static void follow(struct drain *drain, const struct port *port, __u64 patience_
 	scoped_char *size = NULL;
 
 	drain->port = *port;
-	drain->empty = !port->served && !port->holding;
+	drain->empty |= !port->served && !port->holding;
 	log_end(drain, false);
 	if (!drain->wanted || !drain->reason || drain->logged_end || drain->logged_delay ||
 	    !loop_is_due(drain->since_ms + patience_ms))

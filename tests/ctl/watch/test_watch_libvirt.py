@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from watch_rig import PATIENCE_S, background, settle, wait_for, write_status
+from watch_rig import DRAINED, PATIENCE_S, background, settle, wait_for, write_status
 
 
 @pytest.fixture
@@ -66,6 +66,17 @@ def test_libvirt_waits_until_the_guest_is_drained(module, watch, port):
     watcher.expect("drained in")
     assert held == [0]
     assert module.history == [{"vnet0"}], "the drain was interrupted"
+
+
+def test_data_that_comes_after_the_drain_does_not_undo_it(module, watch, port):
+    """The module holds what overruns the guest's window, and announces a drain only once."""
+    port.held = 1000
+    watcher = watch()
+    begin_save(port)
+    module.expect("vnet0")
+    module.announce(DRAINED, port)
+    watcher.expect("drained in")
+    assert "warning" not in watcher.log
 
 
 def test_libvirt_waits_only_so_long(module, watch, port):
