@@ -18,7 +18,7 @@ HERE = Path(__file__).parent
 CTL = Path("/usr/local/sbin/vsnoopctl")
 OUT = Path(os.environ.get("LAB_OUT", "."))
 GUEST = "192.0.2.11", 5002
-PATIENCE_S = 600
+PATIENCE_S = int(os.environ.get("LAB_PATIENCE", 600))
 # Each counts bytes that were still held when their guest left.
 LEFT_BEHIND = "orphaned_bytes", "forwarded_bytes", "unconfirmed_bytes", "lost_bytes"
 

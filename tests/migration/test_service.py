@@ -1,15 +1,18 @@
 # SPDX-License-Identifier: GPL-2.0
 """The installed units, under a real systemd that has namespaces for processes and mounts."""
 
+import fcntl
 import json
 import os
+import struct
 import subprocess
 from pathlib import Path
 
 import pytest
 from common import HERE, install, module, run, wait_for
 
-UNITS = "vsnoop.service", "vsnoop-watch.service"
+# IFF_TAP, IFF_NO_PI and IFF_VNET_HDR.
+TUNSETIFF, TAP_FLAGS = 0x400454CA, 0x5002
 # The lab has booted already, so nothing else is to start.
 BOOT = """
     mount --make-rshared /
@@ -17,10 +20,21 @@ BOOT = """
     mount -t cgroup2 cgroup2 /sys/fs/cgroup
     mkdir -p /run/systemd/system
     for name in lab sysinit basic; do echo '[Unit]' > /run/systemd/system/$name.target; done
+    cp /lib/systemd/system/systemd-journald.s* /run/systemd/system
+    export SYSTEMD_UNIT_PATH=/run/systemd/system:/usr/local/lib/systemd/system
+    export SYSTEMD_GENERATOR_PATH=/nonexistent
     container=lab exec /lib/systemd/systemd --unit=lab.target
 """
 STATUS = """<domstatus state='running' pid='{pid}'><job async='{job}'/><domain><name>web</name>
     <devices><interface><target dev='tap7'/></interface></devices></domain></domstatus>"""
+
+
+def plug(name):
+    """Returns the open end of a tap on the bridge."""
+    tap = os.open("/dev/net/tun", os.O_RDWR)
+    fcntl.ioctl(tap, TUNSETIFF, struct.pack("16sH22x", name.encode(), TAP_FLAGS))
+    run("ip", "link", "set", name, "master", "br7", "up")
+    return tap
 
 
 class System:
@@ -61,8 +75,7 @@ def booted():
     Path("/etc/vsnoop.conf").write_text("[bridge br7]\nenable = yes\n[port tap7]\neager = yes\n")
     run("modprobe", "-a", "bridge", "tun")
     run("ip", "link", "add", "br7", "up", "type", "bridge")
-    run("ip", "tuntap", "add", "tap7", "mode", "tap", "vnet_hdr")
-    run("ip", "link", "set", "tap7", "master", "br7", "up")
+    plug("tap7")
     system = System()
     system.run("systemctl", "start", "systemd-journald")
     yield system
@@ -72,11 +85,13 @@ def booted():
 @pytest.fixture
 def system(booted):
     with module():
-        booted.run("systemctl", "start", "vsnoop")
-        yield booted
+        try:
+            booted.run("systemctl", "start", "vsnoop")
+            yield booted
+        finally:
+            print(booted.run("journalctl", "--no-pager", "--cursor-file=/run/cursor", "-uvsnoop*"))
         booted.set_job("none")
         booted.run("systemctl", "stop", "vsnoop")
-        print(booted.run("journalctl", "--no-pager", "-n30", *(f"--unit={u}" for u in UNITS)))
         wait_for("the watcher's end", lambda: booted.show("ActiveState") == "inactive")
 
 
@@ -93,20 +108,20 @@ def test_the_confined_watcher_drains_and_configures(system):
 
 
 def test_the_confined_watcher_reaches_a_qemu_of_another_user(system):
-    monitor = "unix:/run/vsnoop-qmp/{}.sock,server=on,wait=off"
     qemu = ["qemu-system-x86_64", "-M", "none", "-nodefaults", "-display", "none", "-daemonize"]
-    qemu += ["-netdev", "tap,id=net,ifname=tap7,script=no,downscript=no"]
-    qemu += ["-qmp", monitor.format("db"), "-monitor", "unix:/run/db,server=on,wait=off"]
+    qemu += ["-netdev", "tap,id=net,ifname=tap8,script=no,downscript=no"]
+    qemu += ["-qmp", "unix:/run/vsnoop-qmp/db.sock,server=on,wait=off"]
+    qemu += ["-monitor", "unix:/run/vsnoop-qmp/own,server=on,wait=off"]
+    run("ip", "tuntap", "add", "tap8", "mode", "tap", "vnet_hdr", "user", "nobody")
+    run("ip", "link", "set", "tap8", "master", "br7", "up")
+    run("chmod", "a+rw", "/dev/net/tun")
     system.run("chown", "nobody", "/run/vsnoop-qmp")
-    system.run(*qemu, "-runas", "nobody", "-pidfile", "/run/db.pid")
-    system.run("chown", "nobody", "/run/vsnoop-qmp/db.sock")
-    system.run("systemctl", "restart", "vsnoop-watch")
+    system.run("setpriv", "--reuid=nobody", *qemu, "-pidfile", "/run/vsnoop-qmp/pid")
     wait_for("the connection", lambda: "db: connected" in system.run("journalctl", "--no-pager"))
-    migrate = "echo 'migrate \"exec:cat > /dev/null\"' | socat -t 60 - unix-connect:/run/db"
-    system.run("sh", "-c", migrate)
-    wait_for("the drain", lambda: system.state() == "drained")
-    system.run("kill", (system.root / "run/db.pid").read_text().strip())
-    wait_for("the end of the drain", lambda: system.state() == "served")
+    for command, state in ('migrate "exec:cat > /dev/null"', "drained"), ("cont", "served"):
+        system.run("sh", "-c", f"echo '{command}' | socat -t 60 - unix:/run/vsnoop-qmp/own")
+        wait_for(f"the state {state}", lambda state=state: system.state("tap8") == state)
+    system.run("kill", (system.root / "run/vsnoop-qmp/pid").read_text().strip())
 
 
 def test_proxmox_locks_are_seen_on_a_fuse_file_system_that_restarts(system):
@@ -122,8 +137,7 @@ def test_proxmox_locks_are_seen_on_a_fuse_file_system_that_restarts(system):
     set_lock(behind, None)
     here.parent.mkdir()
     run("modprobe", "fuse")
-    run("ip", "tuntap", "add", "tap100i0", "mode", "tap", "vnet_hdr")
-    run("ip", "link", "set", "tap100i0", "master", "br7", "up")
+    tap = plug("tap100i0")
     for _ in range(2):
         system.run("bindfs", "/run/pmxcfs", "/etc/pve")
         for unlocker in here, behind:
@@ -132,7 +146,7 @@ def test_proxmox_locks_are_seen_on_a_fuse_file_system_that_restarts(system):
             set_lock(unlocker, None)
             wait_for("the end of the drain", lambda: system.state("tap100i0") == "served")
         system.run("umount", "--lazy", "/etc/pve")
-    run("ip", "link", "del", "tap100i0")
+    os.close(tap)
 
 
 def test_systemd_keeps_the_drains_while_the_watcher_is_down(system):
