@@ -9,7 +9,7 @@
  * While it is served, the time for which the sender goes on during a wait can be seen. On the
  * plain bridge that work would have to be done while the guest runs, and so would be stretched
  * by further waits. For a guest that is away for a share f of the time, the saving is that
- * time divided by 1 - f, less the time that the guest then needs to catch up.
+ * time divided by 1 - f.
  */
 #include "internal.h"
 #include "saving.h"
@@ -203,13 +203,10 @@ static void end_silence(struct vs_transfer *transfer, struct vs_waits *waits, st
 /* Data that then waits for a slow reader has arrived early in vain. */
 static void settle_pending(struct vs_transfer *transfer, struct vs_conn *conn)
 {
-	u32 catch_up_ms = conn->policy.now - transfer->pending_at;
-
-	if (catch_up_ms <= LONGEST_MS) {
+	if (conn->policy.now - transfer->pending_at <= LONGEST_MS) {
 		if (vs_before(conn->vm_seq, transfer->pending_seq))
 			return;
-		add_credit(transfer, conn, transfer->pending_us -
-			   min_t(u32, transfer->pending_us, catch_up_ms * 1000));
+		add_credit(transfer, conn, transfer->pending_us);
 	}
 	transfer->pending_us = 0;
 }

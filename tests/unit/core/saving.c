@@ -185,15 +185,15 @@ TEST(the_saving_grows_with_the_share_of_time_away)
 	assert_counted(OBSERVED_US, 0);
 }
 
-TEST(the_time_to_catch_up_is_not_saved)
+TEST(a_guest_at_work_on_its_backlog_is_not_away)
 {
 	open_port(true);
 	flow_through_wait(40);
 	answer_after(20, WINDOW, WINDOW);
-	answer_after(2, 2 * WINDOW, WINDOW);
-	answer_after(8, 3 * WINDOW, WINDOW);
+	flow_through_wait(4);
 	take_all(0);
-	assert_counted(SAVED_US, 110000);
+	assert_counted(WAITS_5MS, 1);
+	assert_counted(SAVED_US, 120000);
 }
 
 TEST(data_that_waits_for_a_slow_reader_saves_nothing)
