@@ -180,7 +180,8 @@ def test_status_shows_a_guest_as_late_for_as_long_as_it_keeps_waiting(ctl, bridg
         wait_once()
     assert json.load(status.stdout)["ports"][0]["late"] is True
     time.sleep(1.1)
-    assert ctl("status", "web").split()[-3:] == ["no", "-", "bridge"]
+    (row,) = (line for line in ctl("status", "web").splitlines() if " served " in line)
+    assert row.split()[-3:] == ["no", "-", "bridge"]
 
 
 def test_the_remedy_for_forwarded_flows_works(own, net, guest):
