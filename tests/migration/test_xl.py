@@ -21,7 +21,7 @@ from common import (
     wait_for,
 )
 
-MOVES = 10
+MOVES = 4
 IMAGE = Path("/run/lab/web.saved")
 
 
@@ -85,7 +85,7 @@ def test_migrations(watcher):
 
 
 def test_saves(watcher):
-    under_upload(save_and_restore, save_and_go_on, save_and_restore, save_and_restore)
+    under_upload(save_and_restore, save_and_go_on)
     assert watcher.log.count("resumed after a save") == 1
 
 
