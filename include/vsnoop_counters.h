@@ -72,6 +72,19 @@ X(WAITS_50MS, waits_50ms, 50) \
 X(WAITS_100MS, waits_100ms, 100) \
 X(WAITS_200MS, waits_200ms, 200)
 
+/* With send=1. Each takes the place of the counter without its prefix for a guest's own data. */
+#define VS_SEND_COUNTERS(X) \
+X(SEND_DATA_BYTES, send_data_bytes, "TCP payload that guests sent on flows tracked both ways") \
+X(SEND_EARLY_BYTES, send_early_bytes, "Bytes of guests acknowledged before the peer did") \
+X(SEND_EARLY_ACKS, send_early_acks, "ACKs sent to guests in a peer's name") \
+X(SEND_SUPPRESSED_ACKS, send_suppressed_acks, "Peer ACKs dropped because they carried no news") \
+X(SEND_REWRITTEN_ACKS, send_rewritten_acks, "Peer packets whose ACK number or window changed") \
+X(SEND_LOCAL_RETRANSMITS, send_local_retransmits, "Held packets sent to a peer again") \
+X(SEND_WINDOW_PROBES, send_window_probes, "Probes sent to a peer that has no window") \
+X(SEND_LOSS_PROBES, send_loss_probes, "Tail loss probes sent to a peer") \
+X(SEND_CONGESTION_EVENTS, send_congestion_events, "Times that loss or ECN slowed the host") \
+X(SEND_MTU_REDUCTIONS, send_mtu_reductions, "Times that a peer's path needed smaller segments")
+
 /* The reasons for which a packet passes untouched. Each is also traced. */
 #define VS_REASON_COUNTERS(X) \
 X(PASS_MD5, pass_md5, "Packets passed: TCP-MD5 signature") \
@@ -95,12 +108,16 @@ X(PASS_NOT_SERVED, pass_not_served, "Packets passed: flow drained, observed or c
 X(PASS_PROMPT, pass_prompt, "Packets passed: the guest answers promptly") \
 X(PASS_FORWARDED, pass_forwarded, "Packets passed: the guest only forwards the flow") \
 X(PASS_DIVERTED, pass_diverted, "Packets passed: the guest's answers bypass its port's hook") \
+X(PASS_NO_HANDSHAKE, pass_no_handshake, "Guest packets passed: the peer's SYN was not seen") \
+X(PASS_NO_SACK, pass_no_sack, "Guest packets passed: the connection has no SACK") \
+X(PASS_PEER_SERVED, pass_peer_served, "Guest packets passed: the peer is a served guest too") \
 X(PASS_BUF_SIZE, pass_buf_size, "Packets passed: the flow holds buf_size already") \
 X(PASS_MEMORY_LIMIT, pass_memory_limit, "Packets passed: the guest's share of max_memory is used") \
 X(PASS_FLOW_LIMIT, pass_flow_limit, "Packets passed: the guest's share of max_flows is used") \
 X(ALLOC_FAILURES, alloc_failures, "Allocations that failed; nothing is lost by them")
 
-#define VS_COUNTERS(X) VS_EVENT_COUNTERS(X) VS_WAIT_COUNTERS(X) VS_REASON_COUNTERS(X)
+#define VS_COUNTERS(X) \
+	VS_EVENT_COUNTERS(X) VS_WAIT_COUNTERS(X) VS_SEND_COUNTERS(X) VS_REASON_COUNTERS(X)
 #define VS_COUNTER_ID(id, name, meaning) VS_##id,
 
 enum vs_counter {

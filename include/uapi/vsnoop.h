@@ -129,6 +129,11 @@ enum {
 	VSNOOP_A_FLOW_BACKEND,		/* string */
 	VSNOOP_A_FLOW_REASON,		/* string, the counter that says why its data passes */
 	VSNOOP_A_FLOW_NETNS,		/* u32, absent for the requester's own namespace */
+	VSNOOP_A_FLOW_SEND_REASON,	/* string, the counter that says why the guest's passes */
+	VSNOOP_A_FLOW_SEND_STATE,	/* string; it and the rest only if tracked both ways */
+	VSNOOP_A_FLOW_SEND_HELD,	/* u32, bytes held for the peer */
+	VSNOOP_A_FLOW_SEND_CWND,	/* u32, bytes: the host's congestion window to the peer */
+	VSNOOP_A_FLOW_SEND_RTT_US,	/* u32, smoothed; 0 without a sample */
 	__VSNOOP_A_FLOW_MAX
 };
 

@@ -57,6 +57,8 @@ def test_flows_and_their_filters(ctl, bridge):
         "receiver": {"address": "192.0.2.11", "port": 80},
         "next_seq": 8000, "vm_seq": 6000, "rcv_win": 12800, "held_bytes": 2000,
         "backend": "tap", "ring_used": 0, "ring_size": 1000, "reason": None, "netns": None,
+        "send_state": None, "send_held_bytes": 0, "send_cwnd": 0, "send_rtt_us": 0,
+        "send_reason": "pass_not_served",
     }  # fmt: skip
     for words, ports in {
         "br0 --port=80": [40000, 40001],

@@ -8,6 +8,8 @@
 #include "output/json.h"
 #include "output/table.h"
 
+#define HEADINGS "GUEST", "PORT", "SENDER", "RECEIVER", "STATE", ">HELD", ">RCV_WIN", "REASON"
+
 struct prefix {
 	struct endpoint start;
 	__u64 bits;
@@ -59,7 +61,7 @@ static bool passes_filters(const struct flow *flow, const struct prefix *prefix)
 	if (options.address && !is_within(&flow->sender, prefix) &&
 	    !is_within(&flow->guest, prefix))
 		return false;
-	return flow->held >= options.min_held;
+	return (__u64)flow->held + flow->send_held >= options.min_held;
 }
 
 /* The flow's port, or its bridge while it has none. NULL if that is newer than @state. */
@@ -91,11 +93,16 @@ static void json_flow(const struct flow *flow, const char *domain, const char *n
 	json_number("ring_size", flow->ring_size);
 	json_string("reason", flow->reason);
 	json_string("netns", netns);
+	json_string("send_state", flow->send_state);
+	json_number("send_held_bytes", flow->send_held);
+	json_number("send_cwnd", flow->send_cwnd);
+	json_number("send_rtt_us", flow->send_rtt_us);
+	json_string("send_reason", flow->send_reason);
 	json_end();
 }
 
 static void add_flow(struct table *table, const struct flow *flow, const char *domain,
-		     const char *netns)
+		     const char *netns, bool sending)
 {
 	table_add(table, domain);
 	table_take(table, netns_qualify(netns, flow->port ?: "-"));
@@ -105,23 +112,44 @@ static void add_flow(struct table *table, const struct flow *flow, const char *d
 	table_take(table, unit_rounded(UNIT_BYTES, flow->held));
 	table_take(table, unit_rounded(UNIT_BYTES, flow->rcv_win));
 	table_add(table, flow->reason);
+	if (!sending)
+		return;
+	table_add_coloured(table, same(flow->send_state, "ACTIVE") ? GREEN : PLAIN,
+			   flow->send_state);
+	table_take(table, unit_rounded(UNIT_BYTES, flow->send_held));
+	table_add(table, flow->send_reason);
+}
+
+/* Is send on for any of them? */
+static bool some_send(const struct flows *flows)
+{
+	for (const struct flow *flow = flows->all; flow < flows->all + flows->count; flow++)
+		if (flow->send_state ||
+		    (flow->send_reason && !same(flow->send_reason, "pass_not_served")))
+			return true;
+	return false;
 }
 
 int cmd_flows(void)
 {
-	static const char *const headings[] = {
-		"GUEST", "PORT", "SENDER", "RECEIVER", "STATE", ">HELD", ">RCV_WIN", "REASON", NULL
+	static const char *const headings[] = { HEADINGS, NULL };
+	static const char *const send_headings[] = {
+		HEADINGS, "SEND_STATE", ">SEND_HELD", "SEND_REASON", NULL
 	};
 	struct prefix prefix = options.address ? parse_prefix(options.address) : (struct prefix){};
 	struct table table = { headings };
 	struct state state = {};
 	struct flows flows = {};
+	bool sending;
 
 	if (options.state)
 		check_state_name(options.state);
 	state_load(&state, ALL_NETNS);
 	targets_choose_with_ports(&state, options.arguments);
 	flows_load(&flows);
+	sending = some_send(&flows);
+	if (sending)
+		table.headings = send_headings;
 
 	if (options.json) {
 		json_object(NULL);
@@ -137,7 +165,7 @@ int cmd_flows(void)
 		if (options.json)
 			json_flow(flow, place ? place->domain : NULL, netns);
 		else
-			add_flow(&table, flow, place ? place->domain : NULL, netns);
+			add_flow(&table, flow, place ? place->domain : NULL, netns, sending);
 	}
 	if (options.json) {
 		json_end();

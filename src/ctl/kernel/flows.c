@@ -41,6 +41,11 @@ static void on_flow(const struct nlmsghdr *reply, void *context)
 	flow->held = nl_number(at[VSNOOP_A_FLOW_HELD]);
 	flow->ring_used = nl_number(at[VSNOOP_A_FLOW_RING_USED]);
 	flow->ring_size = nl_number(at[VSNOOP_A_FLOW_RING_SIZE]);
+	flow->send_state = copy(nl_string(at[VSNOOP_A_FLOW_SEND_STATE]));
+	flow->send_reason = copy(nl_string(at[VSNOOP_A_FLOW_SEND_REASON]));
+	flow->send_held = nl_number(at[VSNOOP_A_FLOW_SEND_HELD]);
+	flow->send_cwnd = nl_number(at[VSNOOP_A_FLOW_SEND_CWND]);
+	flow->send_rtt_us = nl_number(at[VSNOOP_A_FLOW_SEND_RTT_US]);
 }
 
 static int compare_endpoints(const struct endpoint *a, const struct endpoint *b)
@@ -83,6 +88,8 @@ void flows_free(struct flows *flows)
 		free(flows->all[i].backend);
 		free(flows->all[i].state);
 		free(flows->all[i].reason);
+		free(flows->all[i].send_state);
+		free(flows->all[i].send_reason);
 	}
 	free(flows->all);
 }

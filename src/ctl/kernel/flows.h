@@ -17,6 +17,7 @@ struct endpoint {
  * @port and @backend are NULL while the flow has lost its port. @reason names the
  * counter that says why its data passes, and is NULL if that is acknowledged early.
  * @bridge is NULL for a port on no bridge, and @netns is 0 for the tool's own namespace.
+ * The send_ fields are for the guest's own data; @send_state is NULL if that is not tracked.
  */
 struct flow {
 	__u32 netns;
@@ -34,6 +35,11 @@ struct flow {
 	__u32 held;
 	__u32 ring_used;
 	__u32 ring_size;
+	char *send_state;
+	char *send_reason;
+	__u32 send_held;
+	__u32 send_cwnd;
+	__u32 send_rtt_us;
 };
 
 struct flows {

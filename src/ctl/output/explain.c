@@ -135,9 +135,18 @@ static const struct advice advice[VS_NR_COUNTERS] = {
 		IF_EVER,
 	},
 	[VS_PASS_DIVERTED] = {
-		"Look for a tc redirect or ifb on the port ('tc filter show dev PORT ingress'), for a flowtable or netdev chain that lists it ('nft list ruleset'), and for a guest that replies through another of its ports. Remove that, or accept that these connections run as on the plain bridge.",
+		"Look for a tc redirect or ifb on the port ('tc filter show dev PORT ingress'), for a flowtable or netdev chain that lists it ('nft list ruleset'), and for a guest that replies through another of its ports. Remove that, or accept that these connections run as on the plain bridge. With send=yes, any ingress or clsact qdisc on the port counts here.",
 		IF_EVER,
 	},
+	[VS_PASS_NO_HANDSHAKE] = {
+		"The connection is older than send=yes on this host, began with Fast Open data, or came in a flood of SYNs. A new one is served.",
+		WORTH_A_NOTE,
+	},
+	[VS_PASS_NO_SACK] = {
+		"The host sends only with SACK. Look at net.ipv4.tcp_sack in the guest, and for a firewall that strips the option.",
+		WORTH_A_NOTE,
+	},
+	[VS_PASS_PEER_SERVED] = { "The receiving guest's port holds the data when that helps." },
 	[VS_PASS_BUF_SIZE] = { RAISE_BUF_SIZE, IF_FREQUENT },
 	[VS_PASS_MEMORY_LIMIT] = { RAISE_MAX_MEMORY, IF_EVER },
 	[VS_PASS_FLOW_LIMIT] = {

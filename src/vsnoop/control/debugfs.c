@@ -31,24 +31,33 @@ static void flows_stop(struct seq_file *file, void *row)
 {
 }
 
+static const char *reason_name(enum vs_counter reason)
+{
+	return reason == VS_OK ? "-" : vs_counter_names[reason];
+}
+
 static int flows_show(struct seq_file *file, void *row)
 {
 	char sender[VS_ENDPOINT_LEN], guest[VS_ENDPOINT_LEN], ring[24];
 	const struct vs_flow_info *info = row;
 
 	if (row == SEQ_START_TOKEN) {
-		seq_printf(file, ROW "%10s %10s %8s %8s %13s %-7s %-4s %s\n", "BRIDGE", "PORT",
+		seq_printf(file, ROW "%10s %10s %8s %8s %13s %-7s %-4s %-19s ", "BRIDGE", "PORT",
 			   "SENDER", "GUEST", "STATE", "NEXT_SEQ", "VM_SEQ", "RCV_WIN", "HELD",
 			   "RING", "BACKEND", "VLAN", "REASON");
+		seq_printf(file, "%-14s %9s %9s %11s %s\n", "SEND_STATE", "SEND_HELD", "SEND_CWND",
+			   "SEND_RTT_US", "SEND_REASON");
 		return 0;
 	}
 	vs_key_format(&info->key, sender, guest);
 	snprintf(ring, sizeof(ring), "%u/%u", info->ring_used, info->ring_size);
-	seq_printf(file, ROW "%10u %10u %8u %8u %13s %-7s %-4u %s\n", info->bridge,
+	seq_printf(file, ROW "%10u %10u %8u %8u %13s %-7s %-4u %-19s ", info->bridge,
 		   info->port[0] ? info->port : "-", sender, guest, vs_state_name(info->state),
 		   info->next_seq, info->vm_seq, info->rcv_win, info->held, ring,
-		   info->backend ?: "-", info->key.vlan,
-		   info->reason == VS_OK ? "-" : vs_counter_names[info->reason]);
+		   info->backend ?: "-", info->key.vlan, reason_name(info->reason));
+	seq_printf(file, "%-14s %9u %9u %11u %s\n",
+		   info->send.exists ? vs_state_name(info->send.state) : "-", info->send.held,
+		   info->send.cwnd, info->send.rtt_us, reason_name(info->send.reason));
 	return 0;
 }
 

@@ -31,6 +31,7 @@ struct vs_knob vs_knobs[] __ro_after_init = {
 	{ KNOB(group, buf_size, INHERITED, VS_BUF_SIZE_MIN, VS_BUF_SIZE_MAX) },
 	{ KNOB(group, observe, INHERITED, 0, 1) },
 	{ KNOB(group, eager, INHERITED, 0, 1) },
+	{ KNOB(group, send, INHERITED, 0, 1) },
 	{ KNOB(group, drain, BRIDGE, 0, 1) },
 	{ KNOB(port, mode, PORT, VS_MODE_AUTO, VS_MODE_OFF), .words = modes },
 	{ KNOB(port, drain, PORT, 0, 1) },
@@ -38,6 +39,7 @@ struct vs_knob vs_knobs[] __ro_after_init = {
 	{ KNOB(port, buf_size, PORT, VS_BUF_SIZE_MIN, VS_BUF_SIZE_MAX), .inherits = true },
 	{ KNOB(port, observe, PORT, 0, 1), .inherits = true },
 	{ KNOB(port, eager, PORT, 0, 1), .inherits = true },
+	{ KNOB(port, send, PORT, 0, 1), .inherits = true },
 	{ KNOB(port, bridge, PORT, 0, INT_MAX) },
 	{}
 };

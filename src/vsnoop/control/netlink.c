@@ -103,6 +103,18 @@ static int dump_targets(struct sk_buff *skb, struct netlink_callback *cb)
 	return vs_dump_targets(skb, cb, &dump_ops);
 }
 
+static int put_send(struct sk_buff *skb, const struct vs_send_info *info)
+{
+	if (info->reason != VS_OK &&
+	    nla_put_string(skb, VSNOOP_A_FLOW_SEND_REASON, vs_counter_names[info->reason]))
+		return -EMSGSIZE;
+	return info->exists &&
+	       (nla_put_string(skb, VSNOOP_A_FLOW_SEND_STATE, vs_state_name(info->state)) ||
+		nla_put_u32(skb, VSNOOP_A_FLOW_SEND_HELD, info->held) ||
+		nla_put_u32(skb, VSNOOP_A_FLOW_SEND_CWND, info->cwnd) ||
+		nla_put_u32(skb, VSNOOP_A_FLOW_SEND_RTT_US, info->rtt_us));
+}
+
 static int put_flow(struct sk_buff *skb, const struct vs_flow_info *info)
 {
 	const struct vs_key *key = &info->key;
@@ -129,7 +141,8 @@ static int put_flow(struct sk_buff *skb, const struct vs_flow_info *info)
 	       nla_put_u32(skb, VSNOOP_A_FLOW_RCV_WIN, info->rcv_win) ||
 	       nla_put_u32(skb, VSNOOP_A_FLOW_HELD, info->held) ||
 	       nla_put_u32(skb, VSNOOP_A_FLOW_RING_USED, info->ring_used) ||
-	       nla_put_u32(skb, VSNOOP_A_FLOW_RING_SIZE, info->ring_size);
+	       nla_put_u32(skb, VSNOOP_A_FLOW_RING_SIZE, info->ring_size) ||
+	       put_send(skb, &info->send);
 }
 
 /* A reader gets the flows as they were when it asked. */

@@ -2,6 +2,7 @@
 #include <linux/rtnetlink.h>
 
 #include "control/report.h"
+#include "path/send.h"
 
 /* Room for flows that start while a report is made. */
 #define SLACK 64
@@ -13,6 +14,20 @@ struct visitor {
 	void *arg;
 	struct vs_flow_info info;
 };
+
+static void describe_send(const struct vs_flow *flow, struct vs_send_info *info)
+{
+	const struct vs_conn *out = flow->conn.twin;
+
+	*info = (struct vs_send_info){ .exists = out };
+	info->reason = flow->port ? vs_send_reason(flow) : VS_PASS_NOT_SERVED;
+	if (!out)
+		return;
+	info->state = out->state;
+	info->held = out->held;
+	info->cwnd = out->transmit.congestion.cwnd;
+	info->rtt_us = out->transmit.congestion.srtt;
+}
 
 static void visit_flow(struct vs_flow *flow, void *arg)
 {
@@ -30,6 +45,7 @@ static void visit_flow(struct vs_flow *flow, void *arg)
 	info->vm_seq = conn->vm_seq;
 	info->rcv_win = conn->vm_edge - conn->vm_seq;
 	info->held = conn->held;
+	describe_send(flow, &info->send);
 	spin_unlock_bh(&flow->lock);
 	if (!dead)
 		visitor->emit(info, visitor->arg);
@@ -105,13 +121,18 @@ struct vs_report *vs_report_flows(const struct vs_target *target, const struct n
 static void log_blocker(const struct vs_flow_info *info, void *arg)
 {
 	char sender[VS_ENDPOINT_LEN], guest[VS_ENDPOINT_LEN];
+	const char *port = info->port[0] ? info->port : "-";
 	unsigned int *count = arg;
 
-	if (!info->held || ++*count > MAX_BLOCKERS)
+	if (!(info->held || info->send.held) || ++*count > MAX_BLOCKERS)
 		return;
 	vs_key_format(&info->key, sender, guest);
-	pr_warn("drain blocked by %s %s %s > %s: %u bytes held, guest's window %u\n", info->bridge,
-		info->port[0] ? info->port : "-", sender, guest, info->held, info->rcv_win);
+	if (info->held)
+		pr_warn("drain blocked by %s %s %s > %s: %u bytes held, guest's window %u\n",
+			info->bridge, port, sender, guest, info->held, info->rcv_win);
+	if (info->send.held)
+		pr_warn("drain blocked by %s %s %s < %s: %u bytes held for the peer\n",
+			info->bridge, port, sender, guest, info->send.held);
 }
 
 /* Names the flows that hold data in the kernel log. */

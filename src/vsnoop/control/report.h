@@ -6,6 +6,16 @@
 #include "control/knobs.h"
 #include "path/flow.h"
 
+/* The guest's own data. Without an outbound half, only @reason is set. */
+struct vs_send_info {
+	enum vs_state state;
+	enum vs_counter reason;
+	u32 held;
+	u32 cwnd;
+	u32 rtt_us;
+	bool exists;
+};
+
 /* A copy of what is worth showing. An orphan has an empty @port and no @backend. */
 struct vs_flow_info {
 	struct vs_key key;
@@ -21,6 +31,7 @@ struct vs_flow_info {
 	u32 held;
 	u32 ring_used;
 	u32 ring_size;
+	struct vs_send_info send;
 };
 
 struct vs_report {

@@ -16,6 +16,8 @@
 /* How long an ACK waits for a second segment, and for further ones. */
 #define SECOND_SEGMENT_MS 10
 #define FURTHER_SEGMENT_MS 1
+/* And how long one for a guest's small segment does, while earlier data waits for the path. */
+#define SMALL_SEGMENT_MS 10
 
 /* Acknowledges all that is held in order, except a FIN. */
 void vs_ack_advance(struct vs_conn *conn)
@@ -23,7 +25,7 @@ void vs_ack_advance(struct vs_conn *conn)
 	u32 until, gain;
 
 	conn->ack_delayed = false;
-	if (!conn->head || !conn->borrow.active)
+	if (!conn->head || !conn->borrow.active || vs_peer_is_silent(conn))
 		return;
 	until = vs_data_end(conn);
 	if (!vs_after(until, conn->acked))
@@ -64,7 +66,7 @@ static u32 memory_room(const struct vs_conn *conn)
 u32 vs_ack_promise(const struct vs_conn *conn)
 {
 	if (!conn->borrow.active || vs_holds_fin(conn) ||
-	    !vs_after(conn->edge, vs_later(conn->vm_edge, conn->next_seq)))
+	    !vs_after(conn->edge, vs_later(vs_open_edge(conn), conn->next_seq)))
 		return 0;
 	return min_t(u64, (u64)(conn->edge - conn->next_seq) * cost_per_byte(conn), VS_MAX_WINDOW);
 }
@@ -75,7 +77,7 @@ u32 vs_ack_promise(const struct vs_conn *conn)
  */
 static u32 guest_room(const struct vs_conn *conn)
 {
-	u32 left = vs_later(conn->vm_edge, conn->acked) - conn->acked;
+	u32 left = vs_later(vs_open_edge(conn), conn->acked) - conn->acked;
 
 	return left < min_t(u32, VS_SEGMENT, vs_conn_owed(conn)) ? 0 : left;
 }
@@ -186,8 +188,12 @@ void vs_ack_prepare(struct vs_conn *conn, struct vs_tcp *ack)
 
 void vs_ack_send(struct vs_conn *conn, const struct vs_tcp *ack)
 {
+	if (vs_peer_is_silent(conn) && !vs_before(ack->seq, conn->peer_ack)) {
+		conn->asked = true;
+		return;
+	}
 	vs_count(conn, VS_EARLY_ACKS);
-	vs_env_to_sender(conn, ack);
+	vs_duplex_to_sender(conn, ack);
 }
 
 /*
@@ -236,6 +242,21 @@ void vs_ack_flush(struct vs_conn *conn)
 }
 
 /*
+ * A guest's time is short, so it is answered at once. But the host does not merge small segments.
+ * Where they would only queue, a later ACK makes the guest merge them, as the peer's would.
+ */
+static bool delay_outbound(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (tcp->len >= conn->transmit.congestion.mss || tcp->flags & VS_FIN || conn->ece ||
+	    !vs_before(conn->release.seq, tcp->seq))
+		return false;
+	if (!conn->ack_delayed)
+		conn->ack_at = conn->policy.now + SMALL_SEGMENT_MS;
+	conn->ack_delayed = true;
+	return true;
+}
+
+/*
  * May the ACK for @tcp, which came in order, wait for the next? A waiting guest would
  * answer a whole burst with a few ACKs, and one for each segment can crowd an uplink.
  */
@@ -244,6 +265,8 @@ bool vs_ack_delay(struct vs_conn *conn, const struct vs_tcp *tcp)
 	u32 mss = conn->transmit.congestion.mss, waiting = conn->next_seq - conn->acked;
 	u32 every = max_t(u8, conn->ack_every, MIN_ACK_EVERY);
 
+	if (conn->outbound)
+		return delay_outbound(conn, tcp);
 	if (conn->policy.eager || conn->ece || conn->ecn_exact || tcp->flags & (VS_PSH | VS_FIN) ||
 	    tcp->len < mss || vs_before(conn->edge, conn->next_seq + mss))
 		return false;

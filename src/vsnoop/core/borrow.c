@@ -59,6 +59,8 @@ static void take_over(struct vs_conn *conn)
 /* Can the sender be left to the guest's own ACKs and window without a loss? */
 static bool may_step_aside(const struct vs_conn *conn)
 {
+	if (conn->outbound)
+		return vs_outbound_may_hand_back(conn);
 	if (!vs_holds(conn) && conn->borrow.recently_read < BULK_BYTES)
 		return true;
 	return !conn->release.seg && !conn->runs && !vs_after(conn->edge, conn->vm_edge);
@@ -77,7 +79,8 @@ void vs_borrow_update(struct vs_conn *conn)
 			vs_queue_forget(conn);
 		return;
 	}
-	borrow->late = conn->policy.eager || vs_wait_is_overdue(conn) ||
+	borrow->late = conn->policy.eager ||
+		       (conn->outbound ? vs_absence_has_ended(conn) : vs_wait_is_overdue(conn)) ||
 		       vs_lateness_is_late(vs_env_lateness(conn), conn->policy.now);
 	if (borrow->late && !was_late) {
 		borrow->active = true;
@@ -119,7 +122,7 @@ u32 vs_borrow_limit(const struct vs_conn *conn)
  * The guest's window falls short of its largest by what the program has not read. A window
  * that still grows shows nothing: Linux opens it as data arrives, whether that is read or not.
  */
-static void note_reading(struct vs_conn *conn)
+static void note_reading(struct vs_conn *conn, u32 gain)
 {
 	u32 elapsed = min_t(u32, conn->policy.now - conn->guest_heard, READ_MEMORY_MS / 4);
 	u32 window = conn->vm_edge - conn->vm_seq, growth, seq, read;
@@ -129,7 +132,8 @@ static void note_reading(struct vs_conn *conn)
 	borrow->max_window += growth;
 	seq = vs_later(conn->vm_edge - borrow->max_window, borrow->read_seq);
 	read = seq - borrow->read_seq;
-	read -= min_t(u32, read, growth);
+	/* A peer's window grows all through slow start, so there only deliveries tell. */
+	read = conn->outbound ? gain : read - min_t(u32, read, growth);
 	borrow->recently_read -= borrow->recently_read / READ_MEMORY_MS * elapsed;
 	borrow->recently_read = min_t(u32, borrow->recently_read + read, VS_MAX_WINDOW / 2);
 	borrow->read_seq = seq;
@@ -176,13 +180,16 @@ static void adjust_allowance(struct vs_conn *conn, u32 gain)
 		borrow->allowance = max_t(u32, used, MIN_ALLOWANCE);
 	else
 		borrow->allowance = max_t(u32, used, min_t(u32, borrow->allowance + gain, target));
+	if (conn->outbound)
+		borrow->allowance = max_t(u32, borrow->allowance, vs_outbound_need(conn));
 }
 
 /* The guest has acknowledged @gain more bytes, which are recorded already. */
 void vs_borrow_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain)
 {
-	vs_wait_heard(conn, tcp, gain);
-	note_reading(conn);
+	if (!conn->outbound)
+		vs_wait_heard(conn, tcp, gain);
+	note_reading(conn, gain);
 	note_lag(conn);
 	if (conn->borrow.active)
 		adjust_allowance(conn, gain);
@@ -192,7 +199,8 @@ void vs_borrow_tick(struct vs_conn *conn)
 {
 	bool was_active = conn->borrow.active;
 
-	vs_wait_check(conn);
+	if (!conn->outbound)
+		vs_wait_check(conn);
 	vs_borrow_update(conn);
 	if (conn->borrow.active && !was_active)
 		vs_ack_flush(conn);
@@ -203,10 +211,11 @@ void vs_borrow_end_tick(struct vs_conn *conn)
 {
 	if (!vs_holds(conn) && conn->policy.now - conn->last_seen >= IDLE_MS) {
 		/* The sender is not told. Its next data draws a window from what is free then. */
-		conn->edge = vs_later(conn->vm_edge, conn->acked);
+		conn->edge = vs_later(vs_open_edge(conn), conn->acked);
 		renew_allowance(conn);
 	}
-	vs_wait_probe(conn);
+	if (!conn->outbound)
+		vs_wait_probe(conn);
 }
 
 /* Returns the earlier of @other and the time for vs_borrow_tick(). */
@@ -214,5 +223,5 @@ u32 vs_borrow_deadline(const struct vs_conn *conn, u32 other)
 {
 	if (conn->promised && !vs_holds(conn))
 		return vs_earlier(other, conn->last_seen + IDLE_MS);
-	return vs_wait_deadline(conn, other);
+	return conn->outbound ? other : vs_wait_deadline(conn, other);
 }

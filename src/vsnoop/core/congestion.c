@@ -21,6 +21,8 @@
 #define MAX_STRETCH_US 32000
 /* Timers run in milliseconds, so this much of the future may be sent at once. */
 #define QUANTUM_US 1000
+/* Until a network has shown a bottleneck, a window takes this part of a round trip. */
+#define FIRST_PACE 8
 #define MAX_PAUSE_US 200000
 
 void vs_congestion_init(struct vs_congestion *cc, u32 mss, u32 first_window)
@@ -39,10 +41,21 @@ static u32 percent(u32 bytes, u32 share)
 }
 
 /* After an idle time the window no longer describes the path (RFC 5681, 4.1). */
-void vs_congestion_restart(struct vs_congestion *cc)
+void vs_congestion_restart(struct vs_congestion *cc, u32 halvings)
 {
+	u32 left = halvings < 32 ? cc->cwnd >> halvings : 0;
+
 	cc->ssthresh = max_t(u32, cc->ssthresh, percent(cc->cwnd, 75));
-	cc->cwnd = min_t(u32, cc->cwnd, cc->first_window);
+	cc->cwnd = min_t(u32, cc->cwnd, max_t(u32, left, cc->first_window));
+	cc->has_epoch = false;
+}
+
+/* Another sender has @flight bytes on the path, and has left slow start if @congested. */
+void vs_congestion_adopt(struct vs_congestion *cc, u32 flight, bool congested)
+{
+	cc->cwnd = min_t(u32, max_t(u32, flight, cc->first_window), MAX_CWND);
+	if (congested)
+		cc->ssthresh = cc->cwnd;
 	cc->has_epoch = false;
 }
 
@@ -144,7 +157,8 @@ void vs_congestion_grow(struct vs_congestion *cc, u32 acked, u32 now)
 void vs_congestion_reduce(struct vs_congestion *cc, bool timeout)
 {
 	/* A policer has no queue, so the round trip stays short however fast the sender goes. */
-	if (cc->cwnd <= (SMALL_SEGMENTS + 1) * cc->mss && cc->min_rtt < MAX_STRETCH_US)
+	if (cc->cwnd <= (SMALL_SEGMENTS + 1) * cc->mss && cc->min_rtt < MAX_STRETCH_US &&
+	    !cc->shared)
 		cc->stretch = min_t(u32, cc->stretch * 5 / 4 ?: FIRST_STRETCH_US, MAX_STRETCH_US);
 	cc->undo_cwnd = cc->cwnd;
 	cc->undo_ssthresh = cc->ssthresh;
@@ -187,6 +201,9 @@ static u32 window_time(const struct vs_congestion *cc)
 {
 	u32 rtt = max_t(u32, min_t(u32, cc->srtt, cc->last_rtt), cc->stretch);
 
+	/* A short transfer ends later by the time over which its last window is spread. */
+	if (cc->shared && !vs_congestion_seen(cc))
+		return rtt / FIRST_PACE;
 	return cc->cwnd < cc->ssthresh / 2 ? rtt / 2 : rtt * 5 / 6;
 }
 

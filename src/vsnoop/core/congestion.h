@@ -31,6 +31,7 @@
  * @delayed: samples in a row that show a queue
  * @careful: slow start has met a queue
  * @has_epoch: see @epoch
+ * @shared: other senders use the path, so losses at a small window need not mean a policer
  */
 struct vs_congestion {
 	u32 mss;
@@ -53,12 +54,14 @@ struct vs_congestion {
 	u8 delayed;
 	bool careful;
 	bool has_epoch;
+	bool shared;
 };
 
 #define VS_NO_SSTHRESH (~0U)
 
 void vs_congestion_init(struct vs_congestion *cc, u32 mss, u32 first_window);
-void vs_congestion_restart(struct vs_congestion *cc);
+void vs_congestion_restart(struct vs_congestion *cc, u32 halvings);
+void vs_congestion_adopt(struct vs_congestion *cc, u32 flight, bool congested);
 void vs_congestion_sample(struct vs_congestion *cc, u32 rtt);
 bool vs_congestion_queue_grows(struct vs_congestion *cc, u32 tolerance);
 void vs_congestion_grow(struct vs_congestion *cc, u32 acked, u32 now);

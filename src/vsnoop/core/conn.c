@@ -110,10 +110,10 @@ void vs_conn_give_up(struct vs_conn *conn)
 	struct vs_tcp reset;
 
 	vs_conn_describe_reset(conn, &reset);
-	vs_env_to_sender(conn, &reset);
+	vs_duplex_to_sender(conn, &reset);
 	if (reset.seq != conn->vm_snd_nxt) {
 		reset.seq = conn->vm_snd_nxt;
-		vs_env_to_sender(conn, &reset);
+		vs_duplex_to_sender(conn, &reset);
 	}
 	vs_conn_reset_guest(conn, VS_LOST_BYTES);
 }
@@ -128,11 +128,26 @@ enum vs_counter vs_conn_reason(const struct vs_conn *conn)
 	return vs_serves(conn) ? VS_PASS_PROMPT : vs_obstacle(conn);
 }
 
+/*
+ * A guest forgets a closed socket whose FIN stays unanswered for long, and then resets. Its peer
+ * is still to get the FIN, and no reset that could cost it unread data.
+ */
+static void settle_reset_after_fin(struct vs_conn *conn)
+{
+	if (conn->vm_seq == conn->fin_end)
+		vs_conn_close(conn, VS_REFUSED_BYTES);
+	else if (!vs_holds_fin(conn))
+		vs_conn_reset_guest(conn, VS_REFUSED_BYTES);
+}
+
 /* Ends every event. */
 void vs_conn_settle(struct vs_conn *conn)
 {
 	if (conn->peer_rst && !vs_conn_owed(conn)) {
-		vs_conn_reset_guest(conn, VS_REFUSED_BYTES);
+		if (conn->outbound && conn->peer_fin)
+			settle_reset_after_fin(conn);
+		else
+			vs_conn_reset_guest(conn, VS_REFUSED_BYTES);
 	} else if (conn->peer_fin && conn->vm_fin && conn->phase != VS_PHASE_CLOSED &&
 		   conn->vm_seq == conn->fin_end && conn->peer_ack == conn->vm_snd_nxt &&
 		   !conn->head) {
@@ -153,6 +168,11 @@ static u32 idle_limit(const struct vs_conn *conn)
 	if (conn->phase == VS_PHASE_MIDSTREAM || conn->peer_fin || conn->vm_fin)
 		return min_t(u32, conn->policy.idle_timeout, SHORT_IDLE_MS);
 	return conn->policy.idle_timeout;
+}
+
+bool vs_conn_is_over(const struct vs_conn *conn)
+{
+	return !vs_holds(conn) && conn->policy.now - conn->last_seen >= idle_limit(conn);
 }
 
 /* When to drop what is held, if the host is not delivering any of it. */
@@ -197,7 +217,7 @@ bool vs_conn_tick(struct vs_conn *conn, const struct vs_policy *policy)
 		vs_queue_forget(conn);
 	vs_borrow_end_tick(conn);
 	vs_conn_settle(conn);
-	return vs_holds(conn) || policy->now - conn->last_seen < idle_limit(conn);
+	return !vs_conn_is_over(conn);
 }
 
 /* The guest's port has gone. Only what is owed stays, and no event comes until it has moved. */

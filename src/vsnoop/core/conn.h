@@ -13,12 +13,16 @@
  * While the guest answers promptly, packets pass and the queue has only copies of
  * them. When it is late, the host "borrows": it acknowledges what is in the queue,
  * and so owes it to the guest.
+ *
+ * The same code carries a guest's own data to its peer. See duplex.h.
  */
 #ifndef VS_CORE_CONN_H
 #define VS_CORE_CONN_H
 
 #include "congestion.h"
 #include "flight.h"
+
+#define VS_INBOUND_SPANS 40
 
 enum vs_state {
 	VS_ACTIVE,
@@ -82,6 +86,7 @@ struct vs_cursor {
  * @serve: acknowledge early; if false, deliver what is held and step aside
  * @eager: do so also while the guest is prompt, and up to @buf_size
  * @forwarded: and also if the guest only forwards the connection
+ * @send: acknowledge the guest's own data too
  */
 struct vs_policy {
 	u32 now;
@@ -92,6 +97,7 @@ struct vs_policy {
 	bool serve;
 	bool eager;
 	bool forwarded;
+	bool send;
 };
 
 /* Whether to acknowledge early, and how far. borrow.c and wait.c maintain it. */
@@ -167,6 +173,7 @@ struct vs_proof {
 struct vs_conn {
 	/* Shared: the connection itself. */
 	struct vs_policy policy;	/* as of the current or last event */
+	struct vs_conn *twin;		/* the other direction's, or NULL */
 	u32 last_seen;			/* when the last valid packet came */
 	u32 iss;			/* the guest's SYN */
 	u32 irs_end;			/* what the handshake acknowledged of the sender */
@@ -175,6 +182,7 @@ struct vs_conn {
 	u8 wscale;			/* the guest's; mid-stream, a lower bound */
 	u8 wscale_max;			/* mid-stream, an upper bound */
 	u8 foreign;			/* why it is never served, or VS_OK */
+	bool outbound;			/* the sender is a guest, and the "guest" its peer */
 	bool has_ts;
 	bool sack_ok;
 	bool ecn_ok;
@@ -249,6 +257,7 @@ struct vs_conn {
 	bool ring_full;			/* and the ring was the cause */
 	bool resent;			/* something now held was given twice */
 	struct vs_transmit transmit;
+	struct vs_span spans[VS_INBOUND_SPANS];	/* for transmit.flight, unless outbound */
 };
 
 bool vs_conn_may_start(const struct vs_tcp *tcp);

@@ -5,7 +5,7 @@
 /* Returns the reason not to hold a segment that brings new data, or VS_OK. */
 static enum vs_counter why_not_hold(const struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	bool fits_guest = !vs_after(tcp->seq + tcp->len, conn->vm_edge);
+	bool fits_guest = !vs_after(tcp->seq + tcp->len, vs_open_edge(conn));
 	bool in_order = !vs_after(tcp->seq, conn->next_seq);
 
 	if (conn->foreign != VS_OK)
@@ -36,6 +36,8 @@ static enum vs_verdict pass_data(struct vs_conn *conn, const struct vs_tcp *tcp,
 	bool repeated = vs_has_passed(conn) && !vs_after(tcp->seq, conn->next_seq);
 	bool beyond_guest = vs_has_acked_early(conn) && !vs_before(tcp->seq, conn->vm_edge);
 
+	if (conn->outbound)
+		vs_outbound_passing(conn, tcp);
 	conn->starved = starved || (conn->starved && vs_has_passed(conn));
 	/* A FIN behind a gap says nothing of who has the data in the gap. */
 	if (!(tcp->flags & VS_FIN) || !vs_after(tcp->seq, conn->next_seq))
@@ -97,6 +99,12 @@ static struct vs_seg *hold(struct vs_conn *conn, const struct vs_tcp *tcp, void 
 	seg->flags = tcp->flags & (VS_PSH | VS_CWR | VS_FIN);
 	seg->ecn = tcp->ecn;
 	cc->mss = max_t(u32, cc->mss, min_t(u32, tcp->len, tcp->mss ?: 0xffff));
+	if (conn->outbound) {
+		/* The host answers the peer's ECE itself. */
+		seg->flags &= ~VS_CWR;
+		vs_outbound_note_mss(conn, tcp);
+		vs_outbound_bind(conn);
+	}
 	vs_queue_add(conn, seg);
 	return seg;
 }
@@ -108,8 +116,9 @@ static enum vs_verdict pass_with_copy(struct vs_conn *conn, const struct vs_tcp 
 	struct vs_seg *seg = NULL;
 	bool starved = false;
 
-	conn->copies = true;
-	if (!vs_queue_has(conn, tcp->seq, vs_tcp_end(tcp)) &&
+	/* A guest's pages may be lent, and copying them would slow one that never waits. */
+	conn->copies = !conn->outbound;
+	if (conn->copies && !vs_queue_has(conn, tcp->seq, vs_tcp_end(tcp)) &&
 	    !vs_after(tcp->seq + tcp->len, conn->vm_edge) && why_not_hold(conn, tcp) == VS_OK) {
 		seg = hold(conn, tcp, packet);
 		starved = !seg;

@@ -58,13 +58,14 @@ static void merge_one(struct vs_flight *flight)
 	next->sent = vs_later(best->sent, next->sent);
 	next->resent |= best->resent;
 	next->untimed |= best->untimed;
+	next->merged = flight->long_path;
 	remove_spans(flight, best - flight->spans, 1);
 	recount(flight);
 }
 
 static void make_room(struct vs_flight *flight, u32 spans)
 {
-	while (flight->count + spans > VS_MAX_SPANS)
+	while (flight->count + spans > flight->size)
 		merge_one(flight);
 }
 
@@ -132,7 +133,7 @@ void vs_flight_sent(struct vs_flight *flight, struct vs_range range, u32 now)
 		struct vs_span *span = &flight->spans[i];
 
 		if (span->state != VS_SPAN_SACKED)
-			*span = (struct vs_span){ span->end, now, VS_SPAN_SENT, true, true };
+			*span = (struct vs_span){ span->end, now, VS_SPAN_SENT, true, true, false };
 	}
 	flight->last_sent = now;
 	recount(flight);
@@ -162,7 +163,7 @@ static void deliver(struct vs_flight *flight, const struct vs_span *span, struct
 	if (!rtt || span->sent - now < MAX_LEAD_US)
 		rtt = 1;
 	delivery->bytes += part.end - part.start;
-	if (!span->untimed)
+	if (!span->untimed && (!span->merged || part.end == span->end))
 		delivery->rtt = rtt;
 	/* An ACK this quick is for the earlier copy. */
 	if (span->resent && rtt < min_rtt)

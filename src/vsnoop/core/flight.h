@@ -8,9 +8,6 @@
 
 #include "wire.h"
 
-/* The size is fixed, so that recovery needs no allocation. A full board merges neighbours. */
-#define VS_MAX_SPANS 40
-
 enum vs_span_state { VS_SPAN_SENT, VS_SPAN_SACKED, VS_SPAN_LOST };
 
 /**
@@ -20,6 +17,7 @@ enum vs_span_state { VS_SPAN_SENT, VS_SPAN_SACKED, VS_SPAN_LOST };
  * @state: enum vs_span_state
  * @resent: was sent more than once
  * @untimed: its ACK gives no round-trip sample
+ * @merged: only its last bytes were sent as late as @sent
  */
 struct vs_span {
 	u32 end;
@@ -27,12 +25,14 @@ struct vs_span {
 	u8 state;
 	bool resent;
 	bool untimed;
+	bool merged;
 };
 
 /**
  * struct vs_flight - all that was sent and is not cumulatively acknowledged
  * @start: its first byte
  * @count: entries in @spans
+ * @size: the most; fixed, so that recovery needs no allocation. A full board merges neighbours.
  * @sacked: bytes in state VS_SPAN_SACKED
  * @lost: bytes in state VS_SPAN_LOST
  * @last_sent: the newest time in @spans; each transmission gets a later one
@@ -40,11 +40,13 @@ struct vs_span {
  * @rack_end: and where they end
  * @rack_rtt: and how long they took
  * @has_rack: those three are set, and may show a loss
+ * @long_path: a round trip outlasts many spans, so a merged one is timed only by its end
  * @spans: in sequence
  */
 struct vs_flight {
 	u32 start;
 	u32 count;
+	u32 size;
 	u32 sacked;
 	u32 lost;
 	u32 last_sent;
@@ -52,7 +54,8 @@ struct vs_flight {
 	u32 rack_end;
 	u32 rack_rtt;
 	bool has_rack;
-	struct vs_span spans[VS_MAX_SPANS];
+	bool long_path;
+	struct vs_span *spans;
 };
 
 /**

@@ -8,6 +8,8 @@
 #define RESET_WAIT_MS 2500
 /* And for one that has data of its own to send, which it may be blocked on. */
 #define WRITER_RESET_WAIT_MS 1000
+/* A peer that is still to get a FIN has as long as Linux gives it after a close. */
+#define CLOSED_RESET_WAIT_MS 120000
 
 /*
  * A reset belongs to this connection if it carries a number that the sender
@@ -73,6 +75,8 @@ static void note_ack(struct vs_conn *conn, const struct vs_tcp *tcp, bool duplic
 		conn->reset_stalled = false;
 		vs_queue_delivered(conn, tcp->ack);
 	}
+	if (conn->outbound)
+		vs_outbound_heard(conn, tcp, gain);
 	vs_borrow_heard(conn, tcp, gain);
 	vs_recovery_ack(conn, tcp, gain, duplicate);
 	vs_release(conn);
@@ -84,15 +88,16 @@ static void note_ack(struct vs_conn *conn, const struct vs_tcp *tcp, bool duplic
 static bool reset_is_overdue(struct vs_conn *conn)
 {
 	bool writes = !conn->peer_window || conn->peer_ack != conn->vm_snd_nxt;
+	bool closed = conn->outbound && vs_holds_fin(conn);
 
-	if (!conn->peer_rst || !vs_conn_owed(conn) || !vs_window_is_shut(conn))
+	if (!conn->peer_rst || !(vs_conn_owed(conn) || closed) || !vs_window_is_shut(conn))
 		return false;
 	if (!conn->reset_stalled) {
 		conn->reset_stalled = true;
 		conn->reset_stalled_at = conn->policy.now;
 	}
 	return conn->policy.now - conn->reset_stalled_at >=
-	       (writes ? WRITER_RESET_WAIT_MS : RESET_WAIT_MS);
+	       (writes ? WRITER_RESET_WAIT_MS : closed ? CLOSED_RESET_WAIT_MS : RESET_WAIT_MS);
 }
 
 /* Blocks below what the sender was told would read as reports of duplicates. */
@@ -130,11 +135,25 @@ static bool rewrite(struct vs_conn *conn, struct vs_tcp *tcp)
 	return changed;
 }
 
+/* A guest that has the path back is shown no more than the path is known to carry. */
+static enum vs_verdict hand_back(struct vs_conn *conn, struct vs_tcp *tcp)
+{
+	u32 window = (vs_open_edge(conn) - conn->vm_seq) >> conn->wscale;
+
+	if (conn->diverted || tcp->window <= window || !vs_outbound_of(conn)->bound)
+		return VS_VERDICT_PASS;
+	tcp->window = window;
+	vs_count(conn, VS_REWRITTEN_ACKS);
+	return VS_VERDICT_REWRITE;
+}
+
 /* The sender hears the guest itself, apart from its answer to a lateness probe. */
 static enum vs_verdict step_aside(struct vs_conn *conn, struct vs_tcp *tcp, bool duplicate)
 {
-	conn->edge = conn->vm_edge;
+	conn->edge = vs_open_edge(conn);
 	conn->asked = false;
+	if (conn->outbound)
+		return hand_back(conn, tcp);
 	if (conn->diverted || !vs_wait_hide_probe(conn, tcp))
 		return VS_VERDICT_PASS;
 	if (duplicate && !tcp->nr_sacks && !(tcp->flags & VS_ECE)) {
@@ -174,6 +193,11 @@ static enum vs_verdict on_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 			 !vs_between(conn->quiet_until - conn->policy.now, 1, QUIET_MS);
 	if (!answers_sender)
 		changed = trim_sacks(conn, tcp);
+	/* The marks are on the host's packets, and the host slows down for them. */
+	if (conn->outbound && tcp->flags & VS_ECE && !vs_has_passed(conn)) {
+		tcp->flags &= ~VS_ECE;
+		changed = true;
+	}
 
 	/* A bare ACK with an old sequence number is a keep-alive or a window probe. */
 	news = !bare || answers_sender || conn->asked || conn->acked != told || tcp->nr_sacks ||

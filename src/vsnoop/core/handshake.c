@@ -51,10 +51,14 @@ static bool was_forwarded(const struct vs_tcp *tcp)
 static void begin(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
 	struct vs_policy policy = conn->policy;
+	struct vs_conn *twin = conn->twin;
+	bool outbound = conn->outbound;
 	u8 state = conn->state;
 
 	memset(conn, 0, sizeof(*conn));
 	conn->policy = policy;
+	conn->twin = twin;
+	conn->outbound = outbound;
 	conn->state = state;
 	conn->last_seen = policy.now;
 	conn->guest_heard = policy.now;
@@ -69,7 +73,7 @@ static void begin(struct vs_conn *conn, const struct vs_tcp *tcp)
 	conn->vm_first_tsval = tcp->tsval;
 	conn->peer_tsecr = tcp->tsval;
 	conn->has_ts = tcp->has_ts;
-	conn->forwarded = was_forwarded(tcp);
+	conn->forwarded = !outbound && was_forwarded(tcp);
 	conn->asked = true;
 	conn->foreign = VS_OK;
 	expect(conn, tcp->ack);
@@ -129,7 +133,7 @@ static bool repeats_handshake(const struct vs_conn *conn, const struct vs_tcp *s
  */
 static bool is_doubtful(const struct vs_conn *conn, const struct vs_tcp *syn)
 {
-	if (!vs_conn_owed(conn) || conn->syn_doubted)
+	if (!vs_duplex_owed(conn) || conn->syn_doubted)
 		return false;
 	return !conn->has_ts || !syn->has_ts || !vs_after(syn->tsval, conn->vm_tsval);
 }

@@ -3,6 +3,7 @@
 #ifndef VS_CORE_INTERNAL_H
 #define VS_CORE_INTERNAL_H
 
+#include "duplex.h"
 #include "env.h"
 
 /* A full segment on Ethernet; the unit of thresholds, not of correctness. */
@@ -21,6 +22,34 @@
 #define VS_MIN_MSS 256
 /* The least retransmission time-out, as in Linux. */
 #define VS_MIN_RTO_MS 200
+/* Time-outs without any packet, after which a peer may be dead. */
+#define VS_SILENT_TIMEOUTS 3
+
+/* @conn is the first member of its struct vs_outbound. */
+static inline struct vs_outbound *vs_outbound_of(const struct vs_conn *conn)
+{
+	return (struct vs_outbound *)conn;
+}
+
+/* The right edge up to which the sender's packets may pass. */
+static inline u32 vs_open_edge(const struct vs_conn *conn)
+{
+	u32 bound = conn->outbound ? vs_outbound_of(conn)->bound : 0;
+
+	return bound ? vs_earlier(conn->vm_edge, conn->vm_seq + bound) : conn->vm_edge;
+}
+
+/* The host is the one that knows the path now. */
+static inline void vs_outbound_bind(struct vs_conn *conn)
+{
+	vs_outbound_of(conn)->bound = conn->transmit.congestion.cwnd + (2U << conn->wscale);
+}
+
+/* While the peer may be dead the host is silent too, so that the guest's own timers run. */
+static inline bool vs_peer_is_silent(const struct vs_conn *conn)
+{
+	return conn->outbound && conn->head && conn->transmit.unanswered >= VS_SILENT_TIMEOUTS;
+}
 
 static inline bool vs_holds(const struct vs_conn *conn)
 {
@@ -90,9 +119,30 @@ static inline void vs_count(struct vs_conn *conn, enum vs_counter counter)
 }
 
 /* conn.c */
+bool vs_conn_is_over(const struct vs_conn *conn);
 void vs_conn_settle(struct vs_conn *conn);
 void vs_conn_reset_guest(struct vs_conn *conn, enum vs_counter fate);
 void vs_conn_give_up(struct vs_conn *conn);
+
+/* duplex.c */
+void vs_duplex_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp);
+
+/* outbound.c */
+bool vs_outbound_accepts(const struct vs_conn *conn, const struct vs_tcp *tcp);
+void vs_outbound_note_mss(struct vs_conn *conn, const struct vs_tcp *tcp);
+void vs_outbound_time(struct vs_conn *conn, u32 end);
+void vs_outbound_passing(struct vs_conn *conn, const struct vs_tcp *tcp);
+void vs_outbound_heard(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain);
+void vs_outbound_watch_delay(struct vs_conn *conn);
+u32 vs_outbound_need(const struct vs_conn *conn);
+bool vs_outbound_may_hand_back(const struct vs_conn *conn);
+
+/* absence.c */
+void vs_absence_suspect(struct vs_conn *conn);
+void vs_absence_tick(struct vs_conn *conn);
+u32 vs_absence_deadline(const struct vs_conn *conn, u32 other);
+bool vs_absence_has_ended(const struct vs_conn *conn);
+void vs_absence_guest_spoke(struct vs_conn *conn, const struct vs_tcp *tcp);
 
 /* borrow.c */
 void vs_borrow_init(struct vs_conn *conn);
@@ -125,6 +175,7 @@ void vs_scale_sender(struct vs_conn *conn, const struct vs_tcp *tcp);
 /* sender.c */
 enum vs_verdict vs_sender_answer(struct vs_conn *conn, const struct vs_tcp *tcp);
 void vs_sender_relay(struct vs_conn *conn, const struct vs_tcp *tcp);
+void vs_sender_overhear(struct vs_conn *conn, const struct vs_tcp *tcp);
 
 /* data.c */
 enum vs_verdict vs_data_take(struct vs_conn *conn, const struct vs_tcp *tcp, void *packet,
@@ -168,6 +219,7 @@ void vs_recovery_ack(struct vs_conn *conn, const struct vs_tcp *tcp, u32 gain, b
 void vs_recovery_detect(struct vs_conn *conn, bool timed_out);
 
 /* timeout.c */
+u32 vs_timeout_rto(const struct vs_conn *conn);
 void vs_timeout_tick(struct vs_conn *conn);
 u32 vs_timeout_deadline(const struct vs_conn *conn);
 

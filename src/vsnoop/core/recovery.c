@@ -18,6 +18,8 @@
 #define MAX_BLACK_HOLES 10
 /* As Linux's tcp_min_snd_mss. */
 #define MIN_REPORTED_MSS 48
+/* From a peer whose SACK blocks are stripped on the way (RFC 5681, 3.2). */
+#define DUPLICATE_ACKS 3
 
 /* The queue was empty, and now has data for the guest. */
 void vs_recovery_start(struct vs_conn *conn)
@@ -72,7 +74,7 @@ static void begin_recovery(struct vs_conn *conn, bool timed_out)
 	tx->recovering = true;
 	tx->reorder_us -= tx->reorder_us / 16;
 	/* Some drivers and policers drop large packets only. Halving ends at single segments. */
-	if (tx->largest_packet > vs_release_mss(conn)) {
+	if (tx->largest_packet > vs_release_mss(conn) && !conn->outbound) {
 		tx->max_packet = tx->largest_packet / 2;
 		tx->clean_bytes = 0;
 	}
@@ -94,14 +96,24 @@ static void on_losses(struct vs_conn *conn, struct vs_losses losses, bool timed_
 	vs_congestion_bound(&tx->congestion, tx->lost_bytes);
 }
 
-/* The way into a guest keeps order, until it has shown otherwise. */
+/* The way into a guest keeps order, until it has shown otherwise. A network may not. */
+static u32 reordering(const struct vs_conn *conn)
+{
+	const struct vs_transmit *tx = &conn->transmit;
+	u32 us = tx->reorder_us;
+
+	/* RFC 8985, 6.2, step 4. */
+	if (conn->outbound && (us || !tx->recovering))
+		us += tx->congestion.min_rtt / 4;
+	return min_t(u32, us, tx->congestion.srtt);
+}
+
 void vs_recovery_detect(struct vs_conn *conn, bool timed_out)
 {
 	struct vs_transmit *tx = &conn->transmit;
 	struct vs_losses losses;
 
-	losses = vs_flight_detect(&tx->flight, conn->policy.now_us,
-				  min_t(u32, tx->reorder_us, tx->congestion.srtt));
+	losses = vs_flight_detect(&tx->flight, conn->policy.now_us, reordering(conn));
 	tx->reorder_timer = losses.wait;
 	tx->reorder_at = conn->policy.now + 1 + losses.wait / 1000;
 	on_losses(conn, losses, timed_out);
@@ -161,7 +173,9 @@ static void note_rtt(struct vs_conn *conn, u32 rtt_us)
 	struct vs_congestion *cc = &conn->transmit.congestion;
 
 	vs_congestion_sample(cc, rtt_us);
-	if (vs_congestion_seen(cc))
+	if (conn->outbound)
+		vs_outbound_watch_delay(conn);
+	if (conn->outbound || vs_congestion_seen(cc))
 		return;
 	cc->careful = (conn->forwarded && vs_congestion_queue_grows(cc, wait * 1000)) ||
 		      (rtt_us >= SHAPER_DELAY_US && vs_env_shaper_busy(conn));
@@ -196,8 +210,11 @@ static bool is_loss_signal(struct vs_conn *conn)
 
 	if (!vs_after(conn->vm_seq, tx->refused_end) && tx->timeouts < 2)
 		return false;
+	if (conn->outbound && !tx->timeouts && ++vs_outbound_of(conn)->duplicates < DUPLICATE_ACKS)
+		return false;
 	/* Resends and probes draw duplicates too, but only once the guest has caught up. */
-	if (conn->borrow.has_probed && conn->vm_seq == conn->borrow.probe_end && !tx->timeouts)
+	if (conn->borrow.has_probed && conn->vm_seq == conn->borrow.probe_end && !tx->timeouts &&
+	    !conn->outbound)
 		return false;
 	return vs_after(conn->vm_seq, tx->recover) ||
 	       (tx->probed && vs_before(conn->vm_seq, tx->recover));
@@ -233,6 +250,8 @@ static void advance_marks(struct vs_conn *conn)
 	tx->reduced_end = vs_later(tx->reduced_end, conn->vm_seq - 1);
 	tx->limited_end = vs_later(tx->limited_end, conn->vm_seq);
 	tx->probed_first = false;
+	if (conn->outbound)
+		vs_outbound_of(conn)->duplicates = 0;
 }
 
 /* The guest has acknowledged @gain more bytes, which have left the queue already. */

@@ -2,7 +2,8 @@
 /*
  * Gives held data to the guest: lost data first, within its window and the congestion
  * window. The way is usually a ring, which is best filled at once, so pacing and small
- * packets begin only when the path has shown a bottleneck.
+ * packets begin only when the path has shown a bottleneck. The way to a peer is a real
+ * network, and is paced from the second window on.
  */
 #include "internal.h"
 
@@ -29,6 +30,9 @@ void vs_release_header(const struct vs_conn *conn, u32 seq, struct vs_tcp *tcp)
 	tcp->has_ts = conn->has_ts;
 	tcp->tsval = conn->ts_newest;
 	tcp->tsecr = conn->peer_tsecr;
+	/* A peer sizes its receive buffer by the round trip that the echo shows. */
+	if (conn->outbound && conn->peer_ack == conn->vm_snd_nxt)
+		tcp->tsecr = conn->vm_tsval;
 	tcp->nr_sacks = 0;
 }
 
@@ -60,6 +64,8 @@ static u32 window_end(const struct vs_conn *conn, const struct vs_seg *seg)
 
 void vs_release_init(struct vs_conn *conn)
 {
+	struct vs_flight *flight = &conn->transmit.flight;
+
 	conn->transmit = (struct vs_transmit){
 		.sent_at = conn->policy.now,
 		.limited_end = conn->vm_seq,
@@ -67,8 +73,14 @@ void vs_release_init(struct vs_conn *conn)
 		.recover = conn->vm_seq - 1,
 		.refused_end = conn->vm_seq - 1,
 	};
-	vs_congestion_init(&conn->transmit.congestion, DEFAULT_MSS, FIRST_WINDOW);
-	vs_flight_reset(&conn->transmit.flight, conn->vm_seq);
+	/* See vs_outbound_note_mss() for a peer's first window. */
+	vs_congestion_init(&conn->transmit.congestion, DEFAULT_MSS,
+			   conn->outbound ? DEFAULT_MSS : FIRST_WINDOW);
+	conn->transmit.congestion.shared = conn->outbound;
+	flight->long_path = conn->outbound;
+	flight->spans = conn->outbound ? vs_outbound_of(conn)->spans : conn->spans;
+	flight->size = conn->outbound ? VS_OUTBOUND_SPANS : VS_INBOUND_SPANS;
+	vs_flight_reset(flight, conn->vm_seq);
 }
 
 u32 vs_release_mss(const struct vs_conn *conn)
@@ -95,6 +107,9 @@ static enum vs_given give(struct vs_conn *conn, struct vs_seg *seg, struct vs_ra
 	vs_conn_describe(conn, seg, range->start, range->end, &tcp);
 	if (cwr)
 		tcp.flags |= VS_CWR;
+	/* RFC 3168, 6.1.5 and 6.1.6. */
+	if (conn->outbound && (vs_before(range->start, conn->given) || urgency == VS_GIVE_PROBE))
+		tcp.ecn = 0;
 	result = vs_env_give(conn, seg, &tcp, urgency);
 	if (result != VS_GIVEN)
 		return result;
@@ -113,6 +128,25 @@ bool vs_release_extra(struct vs_conn *conn, struct vs_range *range, enum vs_urge
 	return give(conn, seg, range, urgency) == VS_GIVEN;
 }
 
+static bool is_paced(const struct vs_conn *conn)
+{
+	const struct vs_congestion *cc = &conn->transmit.congestion;
+
+	return vs_congestion_seen(cc) || (conn->outbound && cc->cwnd > cc->first_window);
+}
+
+/* After an idle time the window no longer describes the path. A peer's halves as in Linux. */
+static void restart_if_idle(struct vs_conn *conn)
+{
+	struct vs_transmit *tx = &conn->transmit;
+	u32 idle = conn->policy.now - tx->sent_at;
+
+	if (conn->outbound && idle > vs_timeout_rto(conn))
+		vs_congestion_restart(&tx->congestion, idle / vs_timeout_rto(conn));
+	else if (!conn->outbound && idle > VS_MIN_RTO_MS)
+		vs_congestion_restart(&tx->congestion, ~0U);
+}
+
 /* May a packet that starts at @seq go now? */
 static bool congestion_allows(struct vs_conn *conn, u32 seq)
 {
@@ -123,7 +157,7 @@ static bool congestion_allows(struct vs_conn *conn, u32 seq)
 
 	if (!pipe && !cc->stretch)
 		return true;
-	pause = vs_congestion_seen(cc) ? vs_congestion_pause(cc, conn->policy.now_us) : 0;
+	pause = is_paced(conn) ? vs_congestion_pause(cc, conn->policy.now_us) : 0;
 	if (pipe < cc->cwnd && !pause)
 		return true;
 	if (pipe >= cc->cwnd / 2 || cc->stretch)
@@ -148,14 +182,16 @@ static bool transmit(struct vs_conn *conn, struct vs_seg *seg, struct vs_range *
 		return false;
 	}
 	if (!tx->flight.count) {
-		if (now - tx->sent_at > VS_MIN_RTO_MS)
-			vs_congestion_restart(&tx->congestion);
+		if (!conn->outbound)
+			restart_if_idle(conn);
 		conn->borrow.silent_since = now;
 		/* A closed window's probes must not delay recovery of what follows them. */
 		if (!tx->unanswered)
 			tx->timeouts = 0;
 	}
-	if (!tx->flight.count || !tx->timeouts)
+	/* A trickle of new data must not put a peer's time-out off for ever. */
+	if (!tx->flight.count ||
+	    (!tx->timeouts && (!conn->outbound || now - tx->progress_at < vs_timeout_rto(conn))))
 		tx->since = now;
 	if (vs_before(range->start, conn->given)) {
 		vs_count(conn, VS_LOCAL_RETRANSMITS);
@@ -165,7 +201,7 @@ static bool transmit(struct vs_conn *conn, struct vs_seg *seg, struct vs_range *
 	tx->sent_at = now;
 	tx->largest_packet = max_t(u32, tx->largest_packet, bytes);
 	vs_flight_sent(&tx->flight, *range, conn->policy.now_us);
-	if (vs_congestion_seen(&tx->congestion))
+	if (is_paced(conn))
 		vs_congestion_sent(&tx->congestion, bytes, conn->policy.now_us);
 	conn->given = vs_later(conn->given, range->end);
 	return true;
@@ -182,13 +218,35 @@ static bool resend_next(struct vs_conn *conn, struct vs_range lost)
 	       transmit(conn, seg, &lost);
 }
 
+static u32 window_left(const struct vs_transmit *tx)
+{
+	return tx->congestion.cwnd - min_t(u32, vs_flight_pipe(&tx->flight), tx->congestion.cwnd);
+}
+
+/* Is it better to wait for the next ACK than to cut a small packet for a peer now? */
+static bool should_defer(const struct vs_conn *conn)
+{
+	const struct vs_congestion *cc = &conn->transmit.congestion;
+	u32 worth = vs_release_mss(conn) / 2;
+
+	if (!conn->outbound || !vs_flight_pipe(&conn->transmit.flight))
+		return false;
+	/* In slow start the next ACK may be a round trip away. */
+	if (cc->cwnd >= cc->ssthresh)
+		worth = max_t(u32, worth, min_t(u32, vs_congestion_quantum(cc), cc->cwnd / 16));
+	return window_left(&conn->transmit) < min_t(u32, worth, conn->next_seq - conn->release.seq);
+}
+
 static u32 packet_limit(const struct vs_conn *conn)
 {
 	const struct vs_transmit *tx = &conn->transmit;
 	u32 bytes = tx->max_packet ?: VS_MAX_WINDOW, mss = vs_release_mss(conn);
 
-	if (vs_congestion_seen(&tx->congestion))
+	if (is_paced(conn))
 		bytes = min_t(u32, bytes, vs_congestion_quantum(&tx->congestion));
+	/* A ring forgives a packet that overshoots the window, but other senders would not. */
+	if (conn->outbound)
+		bytes = min_t(u32, bytes, window_left(tx));
 	return bytes == VS_MAX_WINDOW ? bytes : max_t(u32, bytes - bytes % mss, mss);
 }
 
@@ -201,6 +259,14 @@ static bool release_next(struct vs_conn *conn)
 
 	if (!seg)
 		return false;
+	if (conn->outbound && !conn->transmit.flight.count) {
+		restart_if_idle(conn);
+		conn->transmit.sent_at = conn->policy.now;
+	}
+	if (should_defer(conn)) {
+		conn->transmit.limited_end = cursor->seq;
+		return false;
+	}
 	wanted = packet_end(seg, range.start, packet_limit(conn));
 	range.end = vs_earlier(wanted, window_end(conn, seg));
 	if (!vs_after(range.end, range.start))

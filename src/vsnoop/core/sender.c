@@ -185,6 +185,19 @@ void vs_sender_relay(struct vs_conn *conn, const struct vs_tcp *tcp)
 	}
 }
 
+/* A packet that has passed unchanged. Its ACK and window must arrive although it may not. */
+void vs_sender_overhear(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	if (tcp->flags & (VS_SYN | VS_RST) || !ack_is_valid(conn, tcp) ||
+	    !vs_between(tcp->seq, conn->vm_seq, conn->edge_max) || !timestamp_is_valid(conn, tcp))
+		return;
+	conn->seen_end = vs_later(conn->seen_end, vs_tcp_end(tcp));
+	note_segment(conn, tcp);
+	if (vs_conn_owed(conn) && !vs_before(tcp->seq, conn->vm_edge))
+		vs_sender_relay(conn, tcp);
+	vs_conn_settle(conn);
+}
+
 static enum vs_verdict on_bare_ack(struct vs_conn *conn, struct vs_tcp *tcp)
 {
 	u32 seq = vs_release_acceptable_seq(conn);

@@ -10,21 +10,40 @@
 #define CLAIMED_WAIT_MS 20
 #define MAX_RTO_MS 3200
 #define MAX_TIMEOUTS 8
+/* For a peer (RFC 6298, 2.1 and 2.5). */
+#define FIRST_PEER_RTO_MS 1000
+#define MAX_PEER_RTO_MS 60000
+#define MAX_PEER_TIMEOUTS 10
+
+/* As in Linux, a peer's least time-out comes on top of the round trip. */
+u32 vs_timeout_rto(const struct vs_conn *conn)
+{
+	const struct vs_congestion *cc = &conn->transmit.congestion;
+
+	if (!conn->outbound)
+		return max_t(u32, (cc->srtt + 4 * cc->rttvar) / 1000, VS_MIN_RTO_MS);
+	if (!cc->srtt)
+		return FIRST_PEER_RTO_MS;
+	return cc->srtt / 1000 + max_t(u32, 4 * cc->rttvar / 1000, VS_MIN_RTO_MS);
+}
 
 /* The first time-out with data in flight is that of a tail loss probe (RFC 8985, 7.2). */
 static u32 timeout(const struct vs_conn *conn)
 {
 	const struct vs_transmit *tx = &conn->transmit;
 	const struct vs_congestion *cc = &tx->congestion;
-	u32 rto = max_t(u32, (cc->srtt + 4 * cc->rttvar) / 1000, VS_MIN_RTO_MS), wait;
+	u32 longest = conn->outbound ? MAX_PEER_RTO_MS : MAX_RTO_MS;
+	u32 rto = vs_timeout_rto(conn), wait;
 
 	if (!tx->flight.count)
-		return min_t(u32, VS_MIN_RTO_MS << tx->timeouts, MAX_RTO_MS);
+		return min_t(u32, (conn->outbound ? rto : VS_MIN_RTO_MS) << tx->timeouts, longest);
 	if (tx->timeouts)
-		return max_t(u32, min_t(u32, rto << (tx->timeouts - 1), MAX_RTO_MS), rto);
+		return max_t(u32, min_t(u32, rto << (tx->timeouts - 1), longest), rto);
 	/* The ACK for a single segment may be delayed. */
 	if (conn->release.seq - conn->vm_seq <= vs_release_mss(conn))
 		return rto;
+	if (conn->outbound)
+		return cc->srtt ? min_t(u32, MIN_PROBE_MS + cc->srtt / 500, rto) : rto;
 	wait = vs_lateness_wait(vs_env_lateness(conn), conn->policy.now);
 	/* Someone answers on another port, and the proof goes on only with a further answer. */
 	if (conn->proof.worth && !vs_before(conn->proof.sent_at, tx->since))
@@ -88,13 +107,14 @@ static void probe_first(struct vs_conn *conn, u32 bytes, enum vs_counter counter
 static void probe_flight(struct vs_conn *conn)
 {
 	struct vs_transmit *tx = &conn->transmit;
-	bool early = tx->timeouts == 1 && conn->policy.now - tx->sent_at < VS_MIN_RTO_MS;
+	bool early = tx->timeouts == 1 &&
+		     (conn->outbound || conn->policy.now - tx->sent_at < VS_MIN_RTO_MS);
 	bool stuck = conn->policy.now - tx->progress_at >= VS_MIN_RTO_MS;
 	bool answers = tx->unanswered == 1 && tx->timeouts > 1;
 	u32 bytes = VS_MIN_MSS;
 	enum vs_counter counter = early ? VS_LOSS_PROBES : VS_LOCAL_RETRANSMITS;
 
-	if (vs_env_ring_busy(conn)) {
+	if (!conn->outbound && vs_env_ring_busy(conn)) {
 		/* Most likely the guest has not read yet. */
 		counter = early ? VS_LOSS_PROBES : VS_WINDOW_PROBES;
 		/* A guest that answers and stays stuck has learnt all that the last byte tells. */
@@ -105,7 +125,8 @@ static void probe_flight(struct vs_conn *conn)
 		return;
 	}
 	/* A lone segment is first resent whole, which repairs its loss at once. */
-	if (tx->timeouts == 1 && conn->release.seq - conn->vm_seq <= vs_release_mss(conn) + 1)
+	if (tx->timeouts == 1 &&
+	    (conn->outbound || conn->release.seq - conn->vm_seq <= vs_release_mss(conn) + 1))
 		bytes = vs_release_mss(conn);
 	/* A listener that sent a SYN cookie accepts only the first segment. */
 	if (!conn->confirmed || (!probe_last(conn, bytes, counter) && stuck))
@@ -171,14 +192,14 @@ static void timed_out(struct vs_conn *conn)
 	}
 
 	tx->since = conn->policy.now;
-	tx->timeouts += tx->timeouts < MAX_TIMEOUTS;
+	tx->timeouts += tx->timeouts < (conn->outbound ? MAX_PEER_TIMEOUTS : MAX_TIMEOUTS);
 	/* Its parity chooses the probe, so it keeps alternating at its limit. */
 	tx->unanswered += tx->unanswered < MAX_TIMEOUTS ? 1 : -1;
 	if (tx->timeouts > 1)
 		vs_flight_stop_timing(&tx->flight);
 	/* An eager host does not measure waits, so its first time-out may be only one of those. */
 	if (tx->unanswered > 1 || conn->diverted || conn->bypassed ||
-	    (tx->flight.count && !conn->policy.eager))
+	    (conn->outbound ? tx->timeouts > 3 : tx->flight.count && !conn->policy.eager))
 		vs_env_unanswered(conn);
 	/* The sender's answer also shows whether it hears the guest by another way. */
 	if (tx->timeouts > 3 && (conn->peer_ack != conn->vm_snd_nxt || tx->unanswered > 3) &&

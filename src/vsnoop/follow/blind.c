@@ -66,28 +66,37 @@ static bool start_round(struct vs_flow *flow)
 	return true;
 }
 
+/* Takes over a frame for the guest at @place. Returns false if it cannot go there. */
+bool vs_blind_queue(struct vs_flow *flow, const struct vs_place *place, struct sk_buff *skb)
+{
+	struct vs_port *port = place->port;
+	const struct vs_attachment *attachment = port ? port->attachment : flow->attachment;
+
+	ether_addr_copy(eth_hdr(skb)->h_dest, place->mac);
+	if ((!port || port != flow->port) && attachment->readdress &&
+	    !attachment->readdress(skb, flow, place)) {
+		kfree_skb_reason(skb, SKB_DROP_REASON_IP_OUTNOROUTES);
+		return false;
+	}
+	vs_emit_queue_at(flow, skb, port);
+	return true;
+}
+
 /* Returns the bytes sent, or 0. */
 static u32 send_packet(struct vs_flow *flow, const struct vs_place *place, u32 from, u32 to)
 {
 	struct vs_seg *seg = vs_queue_find(&flow->conn, from);
 	struct vs_port *port = place->port;
-	const struct vs_attachment *attachment = port ? port->attachment : flow->attachment;
 	struct sk_buff *skb;
 	struct vs_tcp tcp;
 
 	if (vs_place_is_hooked(place) && vs_ring_used(&port->ring) > vs_ring_size(&port->ring) / 2)
 		return 0;
 	vs_conn_describe(&flow->conn, seg, from, vs_earlier(to, seg->end), &tcp);
+	vs_duplex_undo_early_ack(&flow->conn, &tcp);
 	skb = vs_hold_slice(flow, seg, &tcp, place->dev);
-	if (!skb)
+	if (!skb || !vs_blind_queue(flow, place, skb))
 		return 0;
-	ether_addr_copy(eth_hdr(skb)->h_dest, place->mac);
-	if ((!port || port != flow->port) && attachment->readdress &&
-	    !attachment->readdress(skb, flow, place)) {
-		kfree_skb_reason(skb, SKB_DROP_REASON_IP_OUTNOROUTES);
-		return 0;
-	}
-	vs_emit_queue_at(flow, skb, port);
 	vs_count_add(flow->port, VS_FORWARDED_BYTES, tcp.len);
 	return vs_tcp_end(&tcp) - from;
 }

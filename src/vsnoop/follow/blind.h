@@ -8,6 +8,7 @@
 /* The pause between rounds doubles this many times. */
 enum vs_blind_pace { VS_BLIND_OFTEN = 5, VS_BLIND_RARELY = 9 };
 
+bool vs_blind_queue(struct vs_flow *flow, const struct vs_place *place, struct sk_buff *skb);
 bool vs_blind_send(struct vs_flow *flow, const struct vs_place *place, u32 *budget,
 		   enum vs_blind_pace pace);
 bool vs_blind_is_unsafe(const struct vs_flow *flow);

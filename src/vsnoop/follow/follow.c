@@ -68,6 +68,7 @@ static void probe_at(struct vs_flow *flow, struct vs_port *port, const u8 *mac)
 	struct vs_tcp probe;
 
 	vs_conn_describe_probe(&flow->conn, &probe);
+	vs_duplex_undo_early_ack(&flow->conn, &probe);
 	skb = vs_emit_for_guest(flow, &probe, NULL, port->dev);
 	if (!skb)
 		return;
@@ -157,6 +158,20 @@ static bool send_in_place(struct vs_flow *flow, u32 *budget)
 	return unanswered >= BLIND_AFTER && vs_blind_send(flow, &place, budget, VS_BLIND_RARELY);
 }
 
+/* Only the peer is owed data. It can enter the host by any hooked port that the guest is on. */
+static void follow_with_own_data(struct vs_flow *flow, struct vs_port **new_port)
+{
+	struct vs_port *port = flow->port;
+	struct vs_place place;
+
+	if (!vs_follow_locate(flow, port->group, &place)) {
+		vs_follow_probe(flow, port->group);
+	} else if (place.port != port && vs_place_is_hooked(&place)) {
+		vs_orphan_leave(flow, &place);
+		*new_port = place.port;
+	}
+}
+
 /*
  * Looks for the guest of a flow that still has its port. Returns whether to look again
  * soon. Sets @new_port if it has made the flow an orphan for that port to adopt.
@@ -169,8 +184,12 @@ bool vs_follow(struct vs_flow *flow, u32 *budget, struct vs_port **new_port)
 	struct vs_place place;
 	bool reads, again;
 
-	if (!port->hooked || !vs_conn_owed(conn))
+	if (!port->hooked || !vs_duplex_owed(conn))
 		return false;
+	if (!vs_conn_owed(conn)) {
+		follow_with_own_data(flow, new_port);
+		return false;
+	}
 	reads = clues->had_read || !vs_env_ring_busy(conn);
 	again = ask_again(flow);
 	if (!conn->transmit.unanswered)

@@ -4,6 +4,9 @@
  * is kept for orphan_timeout and follows the guest. On a hooked port the flow simply goes
  * on. Beyond any other port the guest's ACKs cannot be seen, so the data is sent blindly.
  *
+ * The guest's own data can enter the host only by the guest's port, where the firewall and NAT
+ * expect it. So it goes on from a hooked port, and is lost otherwise.
+ *
  * An orphan without data is kept only for its window scale. Nothing looks at it until a
  * packet of its connection turns up, its port returns, or it expires.
  */
@@ -38,13 +41,13 @@ unsigned int vs_orphan_count(void)
 static void join_group(struct vs_flow *flow, struct vs_group *group)
 {
 	flow->orphan.group = group;
-	group->orphan_memory += flow->conn.cost;
+	group->orphan_memory += vs_flow_cost(flow);
 	list_add_tail(&flow->orphan.node, &group->orphans);
 }
 
 static void leave_group(struct vs_flow *flow)
 {
-	flow->orphan.group->orphan_memory -= flow->conn.cost;
+	flow->orphan.group->orphan_memory -= vs_flow_cost(flow);
 	list_del(&flow->orphan.node);
 }
 
@@ -53,7 +56,7 @@ static void forget_port(struct vs_flow *flow)
 	struct vs_orphan *orphan = &flow->orphan;
 
 	if (orphan->port)
-		orphan->port->orphan_memory -= flow->conn.cost;
+		orphan->port->orphan_memory -= vs_flow_cost(flow);
 	orphan->port = NULL;
 	list_del_init(&orphan->port_node);
 }
@@ -63,7 +66,7 @@ static void unlist(struct vs_flow *flow)
 	forget_port(flow);
 	leave_group(flow);
 	WRITE_ONCE(orphans, orphans - 1);
-	if (flow->conn.cost)
+	if (vs_flow_cost(flow))
 		wake_up_all(&vs_drain_waiters);
 }
 
@@ -72,7 +75,7 @@ static void schedule_look(struct vs_flow *flow)
 	u32 age = jiffies_to_msecs((u32)jiffies - flow->orphan.since);
 	u32 limit = vs_host.orphan_timeout * MSEC_PER_SEC;
 
-	if (vs_conn_owed(&flow->conn))
+	if (vs_duplex_owed(&flow->conn))
 		vs_flow_start_timer(flow, clamp_t(u32, age / 16, MIN_LOOK_MS, MAX_LOOK_MS));
 	else
 		vs_flow_start_timer(flow, limit - min(age, limit) + MIN_LOOK_MS);
@@ -84,8 +87,8 @@ static void make_orphan(struct vs_flow *flow)
 	struct vs_orphan *orphan = &flow->orphan;
 	struct vs_port *port = flow->port;
 
-	vs_count_add(port, VS_ORPHANED_BYTES, vs_conn_owed(&flow->conn));
-	vs_conn_detach(&flow->conn);
+	vs_count_add(port, VS_ORPHANED_BYTES, vs_duplex_owed(&flow->conn));
+	vs_duplex_detach(&flow->conn);
 	vs_flow_set_port(flow, NULL);
 	*orphan = (struct vs_orphan){
 		.net = dev_net(port->dev),
@@ -96,7 +99,7 @@ static void make_orphan(struct vs_flow *flow)
 	};
 	join_group(flow, port->group);
 	list_add_tail(&orphan->port_node, &port->orphans);
-	port->orphan_memory += flow->conn.cost;
+	port->orphan_memory += vs_flow_cost(flow);
 	WRITE_ONCE(orphans, orphans + 1);
 	vs_search_begin(flow);
 	memset(&flow->search.blind, 0, sizeof(flow->search.blind));
@@ -110,7 +113,7 @@ static void take(void *object, void *arg)
 	u32 owed;
 
 	spin_lock_bh(&flow->lock);
-	owed = vs_conn_owed(&flow->conn);
+	owed = vs_duplex_owed(&flow->conn);
 	if (owed || (flow->conn.phase == VS_PHASE_OPEN && handover->empty_left)) {
 		handover->empty_left -= !owed;
 		make_orphan(flow);
@@ -136,22 +139,60 @@ void vs_orphan_leave(struct vs_flow *flow, const struct vs_place *place)
 	ether_addr_copy(flow->template.guest_mac, place->mac);
 }
 
-static void finish(struct vs_flow *flow, enum vs_counter fate)
-{
-	unlist(flow);
-	vs_conn_close(&flow->conn, fate);
-	vs_flow_free(flow);
-}
-
-static void reset_sender(struct vs_flow *flow)
+static void reset_sender(struct vs_flow *flow, u32 seq)
 {
 	struct sk_buff *skb;
 	struct vs_tcp reset;
 
 	vs_conn_describe_reset(&flow->conn, &reset);
+	reset.seq = seq;
 	skb = vs_emit_for_sender(flow, &reset);
 	if (skb)
 		flow->attachment->reset_sender(flow, flow->orphan.group, skb);
+}
+
+/* Was the guest told of data that has never left the host? */
+static bool peer_lacks_data(const struct vs_flow *flow)
+{
+	const struct vs_conn *out = flow->conn.twin;
+
+	return out && vs_conn_owed(out) && vs_before(out->given, out->acked);
+}
+
+/*
+ * A reset counts only with the number that the peer expects next. So the first one here ends the
+ * connection only if what was sent last did not arrive.
+ */
+static void finish_outbound(struct vs_flow *flow)
+{
+	struct vs_conn *out = flow->conn.twin;
+	bool lost = peer_lacks_data(flow);
+
+	if (flow->attachment) {
+		reset_sender(flow, out->vm_seq);
+		if (lost && out->given != out->vm_seq)
+			reset_sender(flow, out->given);
+	}
+	vs_conn_close(out, lost ? VS_LOST_BYTES : VS_UNCONFIRMED_BYTES);
+}
+
+static void finish(struct vs_flow *flow, enum vs_counter fate)
+{
+	unlist(flow);
+	if (vs_duplex_owed_to_peer(&flow->conn))
+		finish_outbound(flow);
+	vs_conn_close(&flow->conn, fate);
+	vs_flow_free(flow);
+}
+
+/* The guest may be waiting for the answer to data that its peer will never get. */
+static void reset_guest_at(struct vs_flow *flow, const struct vs_place *place)
+{
+	struct vs_tcp reset = { .seq = flow->conn.vm_seq, .flags = VS_RST };
+	struct sk_buff *skb = vs_emit_for_guest(flow, &reset, NULL, place->dev);
+
+	if (skb)
+		vs_blind_queue(flow, place, skb);
 }
 
 /* Data that was sent after the guest has most likely arrived, so that connection is left alone. */
@@ -160,7 +201,7 @@ static void give_up(struct vs_flow *flow)
 	bool sent_all = vs_blind_has_sent_all(flow);
 
 	if (!sent_all && vs_conn_owed(&flow->conn) && flow->attachment && !flow->conn.peer_rst)
-		reset_sender(flow);
+		reset_sender(flow, flow->conn.peer_ack);
 	finish(flow, sent_all ? VS_UNCONFIRMED_BYTES : VS_LOST_BYTES);
 }
 
@@ -178,10 +219,10 @@ static enum rival make_way(struct vs_port *port, const struct vs_flow *flow)
 			flow->conn.acked + SZ_512M) ||
 	    (!other->picked_up && !flow->picked_up && other->conn.iss != flow->conn.iss))
 		rival = RIVAL_IS_NEWER;
-	else if (vs_conn_owed(&other->conn))
+	else if (vs_duplex_owed(&other->conn))
 		rival = RIVAL_OWES;
 	/* What the port remembers of the connection may be from an earlier visit. */
-	if (rival == RIVAL_IS_NEWER && !vs_conn_owed(&other->conn) &&
+	if (rival == RIVAL_IS_NEWER && !vs_duplex_owed(&other->conn) &&
 	    vs_before(other->conn.guest_heard, flow->conn.guest_heard))
 		rival = NO_RIVAL;
 	if (rival == NO_RIVAL)
@@ -198,7 +239,7 @@ void vs_orphan_adopt(struct vs_flow *flow, struct vs_port *port)
 
 	spin_lock(&flow->lock);
 	__release(&flow->lock);
-	if (rival == RIVAL_IS_NEWER || (rival == RIVAL_OWES && !vs_conn_owed(&flow->conn))) {
+	if (rival == RIVAL_IS_NEWER || (rival == RIVAL_OWES && !vs_duplex_owed(&flow->conn))) {
 		finish(flow, VS_UNCONFIRMED_BYTES);
 	} else if (rival == RIVAL_OWES) {
 		flow->orphan.refused = true;
@@ -211,7 +252,7 @@ void vs_orphan_adopt(struct vs_flow *flow, struct vs_port *port)
 		vs_count_port(port, VS_FLOWS_ADOPTED);
 		vs_hold_forget_tickets(flow);
 		vs_flow_policy(flow, &policy);
-		vs_conn_moved(&flow->conn, &policy);
+		vs_duplex_moved(&flow->conn, &policy);
 	}
 	vs_flow_unlock_and_send(flow);
 }
@@ -228,7 +269,7 @@ static bool locate(struct vs_flow *flow, struct vs_place *place)
 	if (!port)
 		return false;
 	/* Netback takes the carrier from a guest that is paused for long. */
-	if (netif_running(port->dev) && vs_conn_owed(&flow->conn) && !flow->search.blind.rounds &&
+	if (netif_running(port->dev) && vs_duplex_owed(&flow->conn) && !flow->search.blind.rounds &&
 	    time_before32(jiffies, orphan->since + vs_host.give_up_timeout * HZ))
 		orphan->port_seen = jiffies;
 	*place = vs_place_at(port, flow, flow->template.guest_mac);
@@ -259,7 +300,7 @@ bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port
 		return false;
 	}
 	schedule_look(flow);
-	if (!found && vs_conn_owed(&flow->conn))
+	if (!found && vs_duplex_owed(&flow->conn))
 		vs_follow_probe(flow, flow->orphan.group);
 	/* A port is hooked some time after its carrier returns. */
 	if (!found || (place.port && !place.port->hooked && vs_port_is_wanted(place.port)))
@@ -278,6 +319,8 @@ bool vs_orphan_look(struct vs_flow *flow, u32 *budget, struct vs_port **new_port
 	}
 	if (vs_conn_owed(&flow->conn))
 		return vs_blind_send(flow, &place, budget, VS_BLIND_OFTEN);
+	if (peer_lacks_data(flow))
+		reset_guest_at(flow, &place);
 	give_up(flow);
 	return false;
 }

@@ -84,7 +84,7 @@ void vs_search_end(struct vs_flow *flow)
 void vs_search_heard(struct vs_flow *flow)
 {
 	forget_clues(flow);
-	if (!vs_conn_owed(&flow->conn))
+	if (!vs_duplex_owed(&flow->conn))
 		vs_search_end(flow);
 }
 
@@ -136,7 +136,7 @@ static bool note_claim(struct vs_flow *flow, struct vs_port *port, const struct 
 	if (!clues->proven)
 		return news;
 	vs_count_port(flow->port, VS_PASS_DIVERTED);
-	vs_conn_overhear(&flow->conn, &policy, tcp);
+	vs_duplex_overhear_guest(&flow->conn, &policy, tcp);
 	return false;
 }
 
@@ -146,7 +146,7 @@ static bool has_exact_numbers(const struct vs_conn *conn, const struct vs_tcp *t
 	bool is_probe = !tcp->len && tcp->seq == conn->vm_seq - 1;
 
 	return tcp->flags & VS_ACK &&
-	       vs_between(tcp->ack, conn->peer_ack, conn->vm_snd_nxt + SZ_64K) &&
+	       vs_between(tcp->ack, vs_duplex_peer_ack(conn), conn->vm_snd_nxt + SZ_64K) &&
 	       (is_probe || vs_between(tcp->seq, conn->acked - 1, conn->edge_max));
 }
 

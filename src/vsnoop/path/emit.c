@@ -54,7 +54,12 @@ void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *
 	template->sender_ifindex = skb->skb_iif;
 	if (unlikely(skb_metadata_dst(skb)) && !template->tunnel)
 		learn_tunnel(template, skb_metadata_dst(skb));
-	template->steering = (struct vs_steering){
+	vs_emit_learn_steering(&template->steering, skb);
+}
+
+void vs_emit_learn_steering(struct vs_steering *steering, const struct sk_buff *skb)
+{
+	*steering = (struct vs_steering){
 		.hash = skb->hash,
 		.priority = skb->priority,
 		.mark = skb->mark,
@@ -62,6 +67,17 @@ void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *
 		.l4_hash = skb->l4_hash,
 		.sw_hash = skb->sw_hash,
 	};
+}
+
+/* Clones and built packets must take the queue and class of those that pass, or be reordered. */
+void vs_emit_steer(struct sk_buff *skb, const struct vs_steering *steering)
+{
+	__skb_set_hash(skb, steering->hash, steering->sw_hash, steering->l4_hash);
+	skb->priority = steering->priority;
+	skb->mark = steering->mark;
+	/* fq would sort a clone by the time at which its sender meant it to leave. */
+	skb->tstamp = 0;
+	skb->queue_mapping = steering->queue_mapping;
 }
 
 /* Pushes the IP header. Returns the sum of the pseudo-header. */
@@ -183,11 +199,12 @@ static int fill(struct sk_buff *skb, const struct vs_flow *flow, const struct vs
 	return 0;
 }
 
-/* A packet in the sender's name, to leave through @dev. Without @payload, a byte is zero. */
-struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
-				  const struct vs_payload *payload, struct net_device *dev)
+/* Without @payload, a byte is zero. */
+static struct sk_buff *build_filled(const struct vs_flow *flow, const struct vs_tcp *tcp,
+				    const struct vs_payload *payload, struct net_device *dev,
+				    bool to_guest)
 {
-	struct sk_buff *skb = build(flow, tcp, true);
+	struct sk_buff *skb = build(flow, tcp, to_guest);
 
 	if (!skb)
 		return NULL;
@@ -200,27 +217,33 @@ struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tc
 	return skb;
 }
 
-/* A bare packet in the guest's name, from its Ethernet header on. */
+/* A packet in the sender's name, to leave through @dev. */
+struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
+				  const struct vs_payload *payload, struct net_device *dev)
+{
+	return build_filled(flow, tcp, payload, dev, true);
+}
+
+/* Data in the guest's name, to enter the host by @dev. */
+struct sk_buff *vs_emit_for_peer(const struct vs_flow *flow, const struct vs_tcp *tcp,
+				 const struct vs_payload *payload, struct net_device *dev)
+{
+	return build_filled(flow, tcp, payload, dev, false);
+}
+
+/* An ACK, reset or probe in the guest's name, from its Ethernet header on. */
 struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp)
 {
-	return build(flow, tcp, false);
+	return build_filled(flow, tcp, NULL, NULL, false);
 }
 
 /*
  * Queues a packet of a locked flow that leaves by skb->dev, whose @port may be NULL.
- * Clones and built packets must take the same queue and class as those that pass, or they
- * would be reordered. Returns its ticket in the ring of a hooked port.
+ * Returns its ticket in the ring of a hooked port.
  */
 u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port)
 {
-	const struct vs_steering *steering = &flow->template.steering;
-
-	__skb_set_hash(skb, steering->hash, steering->sw_hash, steering->l4_hash);
-	skb->priority = steering->priority;
-	skb->mark = steering->mark;
-	/* fq would sort a clone by the time at which its sender meant it to leave. */
-	skb->tstamp = 0;
-	skb->queue_mapping = steering->queue_mapping;
+	vs_emit_steer(skb, &flow->template.steering);
 	if (port && unlikely(port->attachment->to_guest))
 		*vs_emit_sender_of(skb) = port->attachment->to_guest;
 	__llist_add(&skb->ll_node, &flow->outbox);

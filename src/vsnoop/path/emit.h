@@ -16,9 +16,13 @@ struct vs_payload {
 };
 
 void vs_emit_learn_sender(struct vs_template *template, const struct vs_packet *packet);
+void vs_emit_learn_steering(struct vs_steering *steering, const struct sk_buff *skb);
+void vs_emit_steer(struct sk_buff *skb, const struct vs_steering *steering);
 void vs_emit_learn_guest(struct vs_template *template, const struct vs_packet *packet);
 struct sk_buff *vs_emit_for_guest(const struct vs_flow *flow, const struct vs_tcp *tcp,
 				  const struct vs_payload *payload, struct net_device *dev);
+struct sk_buff *vs_emit_for_peer(const struct vs_flow *flow, const struct vs_tcp *tcp,
+				 const struct vs_payload *payload, struct net_device *dev);
 struct sk_buff *vs_emit_for_sender(const struct vs_flow *flow, const struct vs_tcp *tcp);
 u32 vs_emit_queue_at(struct vs_flow *flow, struct sk_buff *skb, struct vs_port *port);
 void vs_emit_through_hooks(struct sk_buff *skb);

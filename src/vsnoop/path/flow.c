@@ -8,7 +8,7 @@
 
 #include "follow/search.h"
 #include "path/emit.h"
-#include "path/flow.h"
+#include "path/send.h"
 
 /* Flows that a walk visits before it lets others run. */
 #define WALK_BATCH 256
@@ -145,6 +145,7 @@ struct vs_flow *vs_flow_alloc(struct vs_port *port, const struct vs_key *key)
 
 	flow->key = *key;
 	flow->port = port;
+	flow->unsent_why = VS_OK;
 	join_network(flow, port);
 	INIT_LIST_HEAD(&flow->search.queued);
 	spin_lock_init(&flow->lock);
@@ -191,6 +192,24 @@ bool vs_flow_has_twin(const struct vs_flow *flow, struct vs_port *port)
 				  flow->conn.edge_max);
 }
 
+/* Has the host learnt the guest's address on another port? Not if either end was just here. */
+bool vs_flow_guest_has_left(const struct vs_flow *flow)
+{
+	const struct vs_conn *conn = &flow->conn;
+	u32 now = conn->policy.now;
+	bool moved, heard;
+
+	heard = conn->twin && conn->twin->phase != VS_PHASE_CLOSED ?
+		conn->twin->guest_heard == now : conn->sender_heard == now;
+	if ((heard && !flow->attachment->learns_late) || conn->guest_heard == now ||
+	    !flow->attachment->has_left)
+		return false;
+	rcu_read_lock();
+	moved = flow->attachment->has_left(flow);
+	rcu_read_unlock();
+	return moved;
+}
+
 void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy)
 {
 	u64 now_us = div_u64(ktime_get_ns(), NSEC_PER_USEC);
@@ -203,26 +222,28 @@ void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy)
 	policy->serve = READ_ONCE(flow->port->serve);
 	policy->eager = vs_port_knob(flow->port, eager);
 	policy->forwarded = READ_ONCE(flow->port->conf.forwarded);
+	policy->send = vs_port_knob(flow->port, send) && !vs_send_may_be_policed(flow->port);
 }
 
 static void account_held(struct vs_flow *flow)
 {
-	s32 change = flow->conn.held - flow->held;
+	const struct vs_conn *in = &flow->conn, *out = in->twin;
+	u32 promised = in->promised + (out ? out->promised : 0);
+	s32 change = in->held + (out ? out->held : 0) - flow->held;
 
 	if (change) {
 		this_cpu_add(vs_host_account.counters->held_bytes, change);
 		if (flow->port)
 			this_cpu_add(flow->port->account.counters->held_bytes, change);
-		flow->held = flow->conn.held;
+		flow->held += change;
 	}
-	if (flow->conn.promised != flow->promised) {
+	if (promised != flow->promised) {
 		if (flow->port)
-			atomic_long_add((long)flow->conn.promised - flow->promised,
-					&flow->port->promised);
-		flow->promised = flow->conn.promised;
+			atomic_long_add((long)promised - flow->promised, &flow->port->promised);
+		flow->promised = promised;
 	}
 	/* Unloading waits for a grace period, so the code outlasts the reference. */
-	if (flow->pinned && !flow->conn.cost) {
+	if (flow->pinned && !vs_flow_cost(flow)) {
 		flow->pinned = false;
 		module_put(THIS_MODULE);
 	}
@@ -240,12 +261,52 @@ void vs_flow_start_timer(struct vs_flow *flow, u32 ms)
 /* The timer is only ever moved forward in time by its own expiry, which keeps packets cheap. */
 static void arm(struct vs_flow *flow)
 {
-	u32 deadline = vs_conn_deadline(&flow->conn), now = flow->conn.policy.now;
+	u32 deadline = vs_duplex_deadline(&flow->conn), now = flow->conn.policy.now;
 
 	if (hrtimer_is_queued(&flow->timer) && !vs_before(deadline, flow->armed))
 		return;
 	flow->armed = deadline;
 	vs_flow_start_timer(flow, vs_later(deadline, now + 1) - now);
+}
+
+/* Is either half waiting for an answer that might come by another way? */
+static bool awaits_answer(const struct vs_flow *flow)
+{
+	const struct vs_send *send = vs_send_of(flow);
+
+	return flow->conn.head || (send && send->half.conn.head &&
+				   (send->half.conn.transmit.timeouts || send->has_left));
+}
+
+static void end_event(struct vs_flow *flow)
+{
+	if (flow->port && flow->conn.twin)
+		vs_duplex_flush(&flow->conn);
+	account_held(flow);
+	if (!flow->port)
+		return;
+	if (flow->has_ticket && !vs_before(flow->conn.vm_seq, flow->ticket_end)) {
+		flow->has_ticket = false;
+		vs_ring_passed(&flow->port->ring, flow->ticket);
+	}
+	if (!awaits_answer(flow))
+		vs_search_end(flow);
+	arm(flow);
+}
+
+/* Ends an event inside the port's transmit path, from where nothing can be sent to the guest. */
+void vs_flow_unlock_in_driver(struct vs_flow *flow)
+{
+	struct sk_buff *skb, *next;
+
+	__acquire(&flow->lock);
+	end_event(flow);
+	if (!flow->sending)
+		llist_for_each_entry_safe(skb, next, __llist_del_all(&flow->outbox), ll_node) {
+			skb_mark_not_on_list(skb);
+			kfree_skb_reason(skb, SKB_DROP_REASON_DEV_READY);
+		}
+	spin_unlock(&flow->lock);
 }
 
 /*
@@ -258,16 +319,7 @@ void vs_flow_unlock_and_send(struct vs_flow *flow)
 	struct llist_node *batch;
 
 	__acquire(&flow->lock);
-	account_held(flow);
-	if (flow->port) {
-		if (flow->has_ticket && !vs_before(flow->conn.vm_seq, flow->ticket_end)) {
-			flow->has_ticket = false;
-			vs_ring_passed(&flow->port->ring, flow->ticket);
-		}
-		if (!flow->conn.head)
-			vs_search_end(flow);
-		arm(flow);
-	}
+	end_event(flow);
 	while (!flow->sending && !llist_empty(&flow->outbox)) {
 		batch = __llist_del_all(&flow->outbox);
 		flow->sending = true;
@@ -296,7 +348,7 @@ void vs_flow_tick(struct vs_flow *flow)
 	}
 	__release(&flow->lock);
 	vs_flow_policy(flow, &policy);
-	if (!vs_conn_tick(&flow->conn, &policy))
+	if (!vs_duplex_tick(&flow->conn, &policy))
 		vs_flow_remove(flow);
 	vs_flow_unlock_and_send(flow);
 }
@@ -309,7 +361,7 @@ static void charge_port(struct vs_flow *flow, long sign)
 		return;
 	account = &flow->port->account;
 	atomic_long_add(sign, &account->flows);
-	atomic_long_add(sign * flow->conn.cost, &account->memory);
+	atomic_long_add(sign * vs_flow_cost(flow), &account->memory);
 	atomic_long_add(sign * flow->promised, &flow->port->promised);
 	this_cpu_add(account->counters->held_bytes, sign * flow->held);
 }
@@ -324,6 +376,8 @@ void vs_flow_set_port(struct vs_flow *flow, struct vs_port *port)
 	flow->sample_us = 0;
 	flow->has_ticket = false;
 	flow->missed = false;
+	if (flow->conn.twin)
+		vs_send_of(flow)->has_left = false;
 	charge_port(flow, 1);
 }
 
@@ -349,7 +403,10 @@ void vs_flow_unlink(struct vs_flow *flow)
 
 static void free_rcu(struct rcu_head *rcu)
 {
-	kmem_cache_free(cache, container_of(rcu, struct vs_flow, rcu));
+	struct vs_flow *flow = container_of(rcu, struct vs_flow, rcu);
+
+	kfree(vs_send_of(flow));
+	kmem_cache_free(cache, flow);
 }
 
 /*
@@ -358,7 +415,7 @@ static void free_rcu(struct rcu_head *rcu)
  */
 void vs_flow_free(struct vs_flow *flow)
 {
-	vs_conn_close(&flow->conn, VS_LOST_BYTES);
+	vs_duplex_close(&flow->conn, VS_LOST_BYTES);
 	vs_search_end(flow);
 	vs_flow_set_port(flow, NULL);
 	atomic_long_dec(&vs_host_account.flows);

@@ -13,7 +13,7 @@
 #include <linux/skbuff.h>
 #include <linux/tcp.h>
 
-#include "core/conn.h"
+#include "core/duplex.h"
 #include "path/packet.h"
 #include "ports/port.h"
 
@@ -156,12 +156,13 @@ struct vs_search {
  * @pinned: holds a reference to the module, because it holds data
  * @picked_up: started mid-stream
  * @missed: a packet of its guest has passed the packet tap, and not yet the hook
+ * @unsent_why: the enum vs_counter for which its handshake started no outbound half, or VS_OK
  * @port: NULL for an orphan
  * @attachment: of its port or last port; NULL if its bridge was deleted and left no heir
- * @conn: the protocol
+ * @conn: the protocol; its twin, if any, is in a struct vs_send
  * @template: as of the latest packets
  * @network: see struct vs_attachment
- * @held: how much of conn.held the accounts know of
+ * @held: how much of conn.held, in both halves, the accounts know of
  * @promised: likewise for conn.promised
  * @ticket: the place in the ring of its last packet with data
  * @ticket_end: what follows that packet, if @has_ticket
@@ -189,6 +190,7 @@ struct vs_flow {
 	bool pinned;
 	bool picked_up;
 	bool missed;
+	u8 unsent_why;
 	struct vs_port *port;
 	const struct vs_attachment *attachment;
 	struct vs_template template;
@@ -216,7 +218,16 @@ struct vs_flow {
 	};
 };
 
-#define vs_flow_of(connection) container_of(connection, struct vs_flow, conn)
+static inline struct vs_flow *vs_flow_of(const struct vs_conn *conn)
+{
+	return container_of(conn->outbound ? conn->twin : conn, struct vs_flow, conn);
+}
+
+/* The memory that its held packets pin. */
+static inline u32 vs_flow_cost(const struct vs_flow *flow)
+{
+	return flow->conn.cost + (flow->conn.twin ? flow->conn.twin->cost : 0);
+}
 
 /* Room for "[address]:port". */
 #define VS_ENDPOINT_LEN 54
@@ -237,6 +248,8 @@ void vs_flow_unlink(struct vs_flow *flow);
 void vs_flow_start_timer(struct vs_flow *flow, u32 ms);
 void vs_flow_policy(const struct vs_flow *flow, struct vs_policy *policy);
 void vs_flow_unlock_and_send(struct vs_flow *flow);
+void vs_flow_unlock_in_driver(struct vs_flow *flow);
+bool vs_flow_guest_has_left(const struct vs_flow *flow);
 void vs_flow_tick(struct vs_flow *flow);
 void vs_flow_set_port(struct vs_flow *flow, struct vs_port *port);
 void vs_flow_remove(struct vs_flow *flow);

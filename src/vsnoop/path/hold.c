@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Held skbs: taking and charging them, and giving the guest clones or slices. */
+/* Held skbs: taking and charging them, and giving the guest or its peer clones or slices. */
 #include <linux/etherdevice.h>
 #include <linux/module.h>
 #include <linux/sizes.h>
@@ -7,7 +7,9 @@
 
 #include "path/emit.h"
 #include "path/hold.h"
+#include "path/inject.h"
 #include "path/pin.h"
+#include "path/send.h"
 #include "path/trace.h"
 
 /* A slice has a page per fragment, and one IP length field. */
@@ -104,8 +106,8 @@ static enum vs_counter pay(struct vs_flow *flow, size_t cost, u32 max_cost)
 	return charge(flow->port, cost) ? VS_OK : VS_PASS_MEMORY_LIMIT;
 }
 
-struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet, u32 max_cost,
-			    bool copy)
+static struct vs_seg *take(struct vs_flow *flow, const struct vs_packet *packet, u32 max_cost,
+			   bool copy, bool from_guest)
 {
 	enum vs_counter why = why_not_keep(flow, packet);
 	struct sk_buff *skb = NULL;
@@ -122,7 +124,10 @@ struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet
 		vs_count_port(flow->port, why);
 		return NULL;
 	}
-	vs_emit_learn_sender(&flow->template, packet);
+	if (from_guest)
+		vs_emit_learn_steering(&vs_send_of(flow)->steering, packet->skb);
+	else
+		vs_emit_learn_sender(&flow->template, packet);
 	if (!copy && skb != packet->skb)
 		consume_skb(packet->skb);
 
@@ -134,6 +139,36 @@ struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet
 	held = (struct vs_held *)skb->cb;
 	*held = (struct vs_held){ .seg.cost = cost, .layout = packet->layout };
 	return &held->seg;
+}
+
+struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet, u32 max_cost,
+			    bool copy)
+{
+	return take(flow, packet, max_cost, copy, false);
+}
+
+/* @packet starts behind its Ethernet header. */
+struct vs_seg *vs_hold_take_from_guest(struct vs_flow *flow, const struct vs_packet *packet,
+				       u32 max_cost)
+{
+	struct sk_buff *skb = packet->skb;
+	struct vs_packet frame = *packet;
+	struct vs_seg *seg;
+
+	/* A filter on the port gave it a tunnel or conntrack zone, which holding would lose. */
+	if (skb_dst(skb) || skb_get_nfct(skb) || skb_shared(skb) ||
+	    skb_mac_header(skb) + ETH_HLEN != skb->data) {
+		vs_count_port(flow->port, VS_PASS_DIVERTED);
+		return NULL;
+	}
+	if (skb->ip_summed == CHECKSUM_COMPLETE)
+		skb->ip_summed = CHECKSUM_NONE;
+	__skb_push(skb, ETH_HLEN);
+	frame.offset = ETH_HLEN;
+	seg = take(flow, &frame, max_cost, false, true);
+	if (!seg)
+		__skb_pull(skb, ETH_HLEN);
+	return seg;
 }
 
 /* @port is NULL for an orphan, which delivers nothing. */
@@ -165,9 +200,8 @@ static void shorten(struct vs_tcp *tcp, u32 len)
 	tcp->flags &= ~VS_FIN;
 }
 
-/* Copies the part of @seg that @tcp describes, or less, into a new packet for @dev. */
-struct sk_buff *vs_hold_slice(const struct vs_flow *flow, struct vs_seg *seg,
-			      struct vs_tcp *tcp, struct net_device *dev)
+/* Where the part of @seg lies that @tcp describes. Shortens that to what a slice can take. */
+static struct vs_payload payload_of(struct vs_seg *seg, struct vs_tcp *tcp)
 {
 	const struct vs_layout *layout = &held_of(seg)->layout;
 	struct sk_buff *source = skb_of(seg);
@@ -178,7 +212,26 @@ struct sk_buff *vs_hold_slice(const struct vs_flow *flow, struct vs_seg *seg,
 	};
 
 	shorten(tcp, MAX_SLICE);
+	return payload;
+}
+
+/* Copies the part of @seg that @tcp describes, or less, into a new packet for @dev. */
+struct sk_buff *vs_hold_slice(const struct vs_flow *flow, struct vs_seg *seg,
+			      struct vs_tcp *tcp, struct net_device *dev)
+{
+	struct vs_payload payload = payload_of(seg, tcp);
+
 	return vs_emit_for_guest(flow, tcp, &payload, dev);
+}
+
+static void describe_held(struct vs_packet *packet, const struct vs_flow *flow, struct vs_seg *seg,
+			  const struct vs_tcp *tcp)
+{
+	packet->skb = skb_of(seg);
+	packet->offset = ETH_HLEN;
+	packet->ipv6 = flow->key.ipv6;
+	packet->layout = held_of(seg)->layout;
+	packet->tcp = *tcp;
 }
 
 /* Shares the payload, and the headers too unless they have grown stale. */
@@ -197,16 +250,16 @@ static struct sk_buff *clone_whole(struct vs_packet *packet, struct net_device *
 	return NULL;
 }
 
-/* Is the held packet still right for the guest's address and path, apart from TCP's fields? */
+/* Is the held packet still right for the receiver's @mac and path, apart from TCP's fields? */
 static bool can_clone(const struct vs_flow *flow, const struct vs_seg *seg,
-		      const struct vs_packet *packet)
+		      const struct vs_packet *packet, const u8 *mac)
 {
 	const struct vs_tcp *tcp = &packet->tcp;
 	u32 segment = min_not_zero(tcp->len, (u32)skb_shinfo(packet->skb)->gso_size);
 
 	return tcp->seq == seg->seq && vs_tcp_end(tcp) == seg->end &&
 	       (tcp->flags & VS_CWR) == (seg->flags & VS_CWR) &&
-	       ether_addr_equal(eth_hdr(packet->skb)->h_dest, flow->template.guest_mac) &&
+	       ether_addr_equal(eth_hdr(packet->skb)->h_dest, mac) &&
 	       (!tcp->mss ||
 		packet->layout.tcp_len + segment <= vs_tcp_header_len(tcp) + tcp->mss) &&
 	       vs_packet_fits(packet, flow->port->dev);
@@ -225,12 +278,8 @@ enum vs_given vs_hold_give(struct vs_flow *flow, struct vs_seg *seg, struct vs_t
 		return VS_GIVEN_RING_FULL;
 	shorten(tcp, len);
 
-	packet.skb = skb_of(seg);
-	packet.offset = ETH_HLEN;
-	packet.ipv6 = flow->key.ipv6;
-	packet.layout = held->layout;
-	packet.tcp = *tcp;
-	if (can_clone(flow, seg, &packet)) {
+	describe_held(&packet, flow, seg, tcp);
+	if (can_clone(flow, seg, &packet, flow->template.guest_mac)) {
 		skb = clone_whole(&packet, port->dev);
 	} else {
 		skb = vs_hold_slice(flow, seg, tcp, port->dev);
@@ -252,5 +301,44 @@ enum vs_given vs_hold_give(struct vs_flow *flow, struct vs_seg *seg, struct vs_t
 		held->ticket = flow->ticket;
 		held->given = true;
 	}
+	return VS_GIVEN;
+}
+
+static struct sk_buff *slice_for_peer(const struct vs_flow *flow, struct vs_seg *seg,
+				      struct vs_tcp *tcp)
+{
+	struct vs_payload payload = payload_of(seg, tcp);
+	struct sk_buff *skb = vs_emit_for_peer(flow, tcp, &payload, flow->port->dev);
+
+	/* The size of the segments is still the guest's word. */
+	if (skb && skb_is_gso(skb))
+		skb_shinfo(skb)->gso_type |= skb_shinfo(payload.skb)->gso_type & SKB_GSO_DODGY;
+	return skb;
+}
+
+/* The packet enters the host only now, so the firewall, NAT and MBFQ see it as it leaves. */
+enum vs_given vs_hold_give_to_peer(struct vs_flow *flow, struct vs_seg *seg, struct vs_tcp *tcp,
+				   enum vs_urgency urgency)
+{
+	struct vs_send *send = vs_send_of(flow);
+	struct vs_packet packet;
+	struct sk_buff *skb;
+
+	if (!vs_inject_has_room(flow) || !vs_send_may_speak(flow))
+		return VS_GIVEN_RING_FULL;
+	describe_held(&packet, flow, seg, tcp);
+	if (can_clone(flow, seg, &packet, flow->template.sender_mac) &&
+	    ether_addr_equal(eth_hdr(packet.skb)->h_source, flow->template.guest_mac))
+		skb = clone_whole(&packet, flow->port->dev);
+	else
+		skb = slice_for_peer(flow, seg, tcp);
+	if (skb)
+		vs_emit_steer(skb, &send->steering);
+	if (!skb || !vs_inject_data(flow, skb)) {
+		vs_count_port(flow->port, VS_ALLOC_FAILURES);
+		return VS_GIVEN_NO_MEMORY;
+	}
+	if (vs_before(tcp->seq, send->half.conn.given) && urgency != VS_GIVE_PROBE)
+		trace_vsnoop_send_local_retransmit(flow, tcp);
 	return VS_GIVEN;
 }

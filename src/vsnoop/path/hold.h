@@ -6,9 +6,13 @@
 
 struct vs_seg *vs_hold_take(struct vs_flow *flow, const struct vs_packet *packet, u32 max_cost,
 			    bool copy);
+struct vs_seg *vs_hold_take_from_guest(struct vs_flow *flow, const struct vs_packet *packet,
+				       u32 max_cost);
 void vs_hold_free(struct vs_port *port, struct vs_seg *seg, bool delivered);
 enum vs_given vs_hold_give(struct vs_flow *flow, struct vs_seg *seg, struct vs_tcp *tcp,
 			   enum vs_urgency urgency);
+enum vs_given vs_hold_give_to_peer(struct vs_flow *flow, struct vs_seg *seg, struct vs_tcp *tcp,
+				   enum vs_urgency urgency);
 struct sk_buff *vs_hold_slice(const struct vs_flow *flow, struct vs_seg *seg,
 			      struct vs_tcp *tcp, struct net_device *dev);
 void vs_hold_forget_tickets(struct vs_flow *flow);

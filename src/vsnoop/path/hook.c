@@ -15,6 +15,7 @@
 #include "path/hook.h"
 #include "path/icmp.h"
 #include "path/inject.h"
+#include "path/send.h"
 
 /* With less outstanding, a guest may delay its ACK by choice. */
 #define SAMPLE_BYTES 2800
@@ -111,9 +112,24 @@ static bool is_for_new_address(const struct vs_flow *flow, const struct vs_packe
 	const u8 *mac = eth_hdr(packet->skb)->h_dest;
 	const struct vs_conn *conn = &flow->conn;
 
-	return vs_conn_owed(conn) && is_valid_ether_addr(mac) &&
+	return vs_duplex_owed(conn) && is_valid_ether_addr(mac) &&
 	       ether_addr_equal(mac, flow->port->last_mac) &&
 	       vs_between(packet->tcp.seq, conn->acked, conn->edge_max);
+}
+
+static enum vs_verdict consult_on_peer(struct vs_flow *flow, const struct vs_policy *policy,
+				       struct vs_packet *packet)
+{
+	bool syn = packet->tcp.flags & VS_SYN;
+	enum vs_verdict verdict;
+
+	/* Early ACKs for the guest need the peer's headers although none of its data is held. */
+	if (policy->send || flow->conn.twin)
+		vs_emit_learn_sender(&flow->template, packet);
+	verdict = vs_duplex_from_peer(&flow->conn, policy, &packet->tcp, packet);
+	if (unlikely(syn))
+		vs_send_handshake(flow, &packet->tcp, false);
+	return verdict;
 }
 
 static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff *skb)
@@ -121,13 +137,21 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 	enum vs_verdict verdict = VS_VERDICT_PASS;
 	struct vs_packet packet;
 	struct vs_policy policy;
+	enum vs_parsed parsed;
 	struct vs_flow *flow;
 	struct vs_key key;
 	bool foreign, known;
 
-	if (skb_headlen(skb) < ETH_HLEN || parse(port, &packet, skb, ETH_HLEN) != VS_PARSED_TCP)
+	if (skb_headlen(skb) < ETH_HLEN)
+		return NF_ACCEPT;
+	parsed = parse(port, &packet, skb, ETH_HLEN);
+	if (parsed == VS_PARSED_OTHER && READ_ONCE(vs_send_in_use))
+		vs_icmp_to_guest(port, skb);
+	if (parsed != VS_PARSED_TCP)
 		return NF_ACCEPT;
 	vs_key_from_packet(&key, &packet, false);
+	if (unlikely((packet.tcp.flags & (VS_SYN | VS_ACK)) == VS_SYN))
+		vs_send_note_syn(port, &key, &packet.tcp);
 	flow = vs_flow_lock(port, &key);
 	if (!flow) {
 		if (packet.tcp.len && packet.tcp.opaque == VS_OK && !(packet.tcp.flags & VS_SYN)) {
@@ -146,7 +170,7 @@ static noinline unsigned int sender_packet(struct vs_port *port, struct sk_buff 
 			ether_addr_copy(flow->template.guest_mac, eth_hdr(skb)->h_dest);
 			vs_conn_moved(&flow->conn, &policy);
 		}
-		verdict = vs_conn_from_sender(&flow->conn, &policy, &packet.tcp, &packet);
+		verdict = consult_on_peer(flow, &policy, &packet);
 		start_sample(flow, &packet.tcp);
 		vs_saving_from_sender(&flow->transfer, &flow->conn, &packet.tcp);
 	}
@@ -187,6 +211,8 @@ static void start_flow(struct vs_port *port, const struct vs_packet *packet,
 		vs_emit_learn_guest(&flow->template, packet);
 		vs_flow_policy(flow, &policy);
 		vs_conn_start(&flow->conn, &policy, &packet->tcp);
+		if (!flow->picked_up)
+			vs_send_handshake(flow, &packet->tcp, true);
 	} else {
 		vs_flow_free(flow);
 	}
@@ -205,11 +231,17 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 		vs_emit_learn_guest(&flow->template, packet);
 	}
 	vs_flow_policy(flow, &policy);
-	verdict = vs_conn_from_guest(&flow->conn, &policy, &packet->tcp);
+	if (flow->conn.twin)
+		vs_send_of(flow)->has_left = false;
+	verdict = vs_duplex_from_guest(&flow->conn, &policy, &packet->tcp, packet);
+	if (packet->tcp.len && !flow->conn.twin && packet->tcp.opaque == VS_OK &&
+	    vs_port_knob(flow->port, send))
+		vs_count_port(flow->port, vs_send_reason(flow));
 	/* A SYN counts only if the core believes it. */
 	if (packet->tcp.flags & VS_SYN && verdict == VS_VERDICT_PASS) {
 		flow->picked_up = false;
 		vs_emit_learn_guest(&flow->template, packet);
+		vs_send_handshake(flow, &packet->tcp, true);
 	}
 	/* The guest has dropped what was sent to its old address. */
 	if (unlikely(new_mac) && vs_conn_owed(&flow->conn))
@@ -218,7 +250,8 @@ static enum vs_verdict consult_core(struct vs_flow *flow, struct vs_packet *pack
 	vs_saving_from_guest(&flow->transfer, &flow->port->waits, &flow->conn, &packet->tcp);
 	if (unlikely(vs_search_is_on(flow))) {
 		vs_search_heard(flow);
-		vs_listen_heard(flow->port);
+		if (!vs_duplex_owed_to_peer(&flow->conn))
+			vs_listen_heard(flow->port);
 	}
 	return verdict;
 }

@@ -4,6 +4,7 @@
 
 #include "ports/port.h"
 
+void vs_icmp_to_guest(struct vs_port *port, const struct sk_buff *skb);
 void vs_icmp_from_guest(struct vs_port *port, const struct sk_buff *skb);
 
 #endif

@@ -15,6 +15,8 @@
 /* Packets that one queue may have waiting, and may send in one go. */
 #define MAX_PENDING 4096
 #define BUDGET 256
+/* Held data can wait where it is, so it leaves most of a queue to ACKs. */
+#define MAX_PENDING_DATA 512
 
 /**
  * struct vs_inject_queue - one for each CPU, though any CPU may add to it
@@ -40,10 +42,19 @@ static bool has_pending(const struct vs_flow *flow)
 	       flow->inject_number - READ_ONCE(flow->inject_queue->sent) - 1 < MAX_PENDING + 1;
 }
 
+static struct vs_inject_queue *queue_of(const struct vs_flow *flow)
+{
+	return has_pending(flow) ? flow->inject_queue : raw_cpu_ptr(&queues);
+}
+
+bool vs_inject_has_room(const struct vs_flow *flow)
+{
+	return skb_queue_len_lockless(&queue_of(flow)->packets) < MAX_PENDING_DATA;
+}
+
 static bool enqueue(struct vs_flow *flow, struct sk_buff *skb)
 {
-	struct vs_inject_queue *queue = has_pending(flow) ? flow->inject_queue :
-							    raw_cpu_ptr(&queues);
+	struct vs_inject_queue *queue = queue_of(flow);
 	bool fits;
 
 	spin_lock(&queue->packets.lock);
@@ -69,21 +80,28 @@ bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb)
 	return enqueue(flow, skb);
 }
 
-/* Takes over a frame in the name of a locked flow's guest. Returns false if it is NULL or lost. */
-bool vs_inject(struct vs_flow *flow, struct sk_buff *skb)
+/* Takes over a frame in the name of a locked flow's guest. Returns false if it is lost. */
+bool vs_inject_data(struct vs_flow *flow, struct sk_buff *skb)
 {
 	struct net_device *dev = flow->port->dev;
 
-	if (!skb)
-		return false;
 	skb->protocol = eth_type_trans(skb, dev);
+	skb->mac_len = ETH_HLEN;
 	skb->skb_iif = dev->ifindex;
-	/* Takes it past bulk data in a priority qdisc, and tells MBFQ what it is. */
-	skb->priority = TC_PRIO_CONTROL;
 	if (enqueue(flow, skb))
 		return true;
 	kfree_skb_reason(skb, SKB_DROP_REASON_CPU_BACKLOG);
 	return false;
+}
+
+/* The same for an early ACK, which may be NULL. */
+bool vs_inject(struct vs_flow *flow, struct sk_buff *skb)
+{
+	if (!skb)
+		return false;
+	/* Takes it past bulk data in a priority qdisc, and tells MBFQ what it is. */
+	skb->priority = TC_PRIO_CONTROL;
+	return vs_inject_data(flow, skb);
 }
 
 /*

@@ -10,6 +10,8 @@ void vs_inject_exit(void);
 void vs_inject_to_rx_handler(struct sk_buff *skb, bool is_attached);
 bool vs_inject_is_sending(const struct sk_buff *skb);
 bool vs_inject(struct vs_flow *flow, struct sk_buff *skb);
+bool vs_inject_has_room(const struct vs_flow *flow);
+bool vs_inject_data(struct vs_flow *flow, struct sk_buff *skb);
 bool vs_inject_behind_acks(struct vs_flow *flow, struct sk_buff *skb);
 
 #endif

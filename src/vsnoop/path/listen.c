@@ -3,10 +3,11 @@
  * A tc redirect, an ifb, a flowtable or a netdev firewall can take the guest's packets
  * before the ingress hook. A packet tap comes before all of them, but may only read. It
  * also makes the kernel copy every page that a Xen or zero-copy guest lends, so it is
- * attached only while an answer is missing.
+ * attached only while an answer is missing. With send=1 it also hears a peer whose
+ * packets skip the egress hook, as they do after an ifb on the uplink.
  */
-#include "path/flow.h"
 #include "path/inject.h"
+#include "path/send.h"
 
 /* Longer than the longest time between two probes. */
 #define LISTEN_MS 4000
@@ -65,8 +66,8 @@ static void overhear(struct vs_port *port, const struct vs_packet *packet)
 	if ((flow->missed || flow->conn.diverted) && vs_packet_verify(packet)) {
 		vs_count_port(port, VS_PASS_DIVERTED);
 		vs_flow_policy(flow, &policy);
-		vs_conn_overhear(&flow->conn, &policy, &packet->tcp);
-		if (flow->conn.head) {
+		vs_duplex_overhear_guest(&flow->conn, &policy, &packet->tcp);
+		if (flow->conn.head || vs_duplex_owed_to_peer(&flow->conn)) {
 			WRITE_ONCE(port->listener.diverted_at, jiffies);
 			vs_listen(port);
 		}
@@ -75,10 +76,33 @@ static void overhear(struct vs_port *port, const struct vs_packet *packet)
 	vs_flow_unlock_and_send(flow);
 }
 
+/* This runs inside the port's transmit path. */
+static void overhear_peer(struct vs_port *port, const struct vs_packet *packet)
+{
+	struct vs_policy policy;
+	struct vs_flow *flow;
+	struct vs_key key;
+
+	vs_key_from_packet(&key, packet, false);
+	flow = vs_flow_lock(port, &key);
+	if (!flow)
+		return;
+	if (vs_duplex_owed_to_peer(&flow->conn) && vs_packet_verify(packet)) {
+		vs_flow_policy(flow, &policy);
+		if (vs_duplex_overhear_peer(&flow->conn, &policy, &packet->tcp)) {
+			vs_count_port(port, VS_PASS_DIVERTED);
+			WRITE_ONCE(port->listener.diverted_at, jiffies);
+			vs_listen(port);
+		}
+	}
+	vs_flow_unlock_in_driver(flow);
+}
+
 static int receive(struct sk_buff *skb, struct net_device *dev, struct packet_type *tap,
 		   struct net_device *original)
 {
 	struct vs_port *port = container_of(tap, struct vs_port, listener.tap);
+	unsigned int offset = skb->pkt_type == PACKET_OUTGOING ? ETH_HLEN : 0;
 	struct vs_packet packet;
 
 	if (port->attachment->is_reversed || vs_inject_is_sending(skb)) {
@@ -86,10 +110,11 @@ static int receive(struct sk_buff *skb, struct net_device *dev, struct packet_ty
 		return NET_RX_SUCCESS;
 	}
 	/* Parsing may pull headers, which needs an skb of its own. */
-	if (skb_headlen(skb) < min_t(unsigned int, skb->len, VS_MAX_HEADERS))
+	if (skb_headlen(skb) < min_t(unsigned int, skb->len, offset + VS_MAX_HEADERS))
 		skb = skb_share_check(skb, GFP_ATOMIC);
-	if (skb && READ_ONCE(port->hooked) && vs_packet_parse(&packet, skb, 0) == VS_PARSED_TCP)
-		overhear(port, &packet);
+	if (skb && READ_ONCE(port->hooked) && skb_headlen(skb) >= offset &&
+	    vs_packet_parse(&packet, skb, offset) == VS_PARSED_TCP)
+		(offset ? overhear_peer : overhear)(port, &packet);
 	consume_skb(skb);
 	return NET_RX_SUCCESS;
 }
@@ -106,6 +131,7 @@ static void update(struct work_struct *work)
 		return;
 	if (!listener->attached) {
 		WRITE_ONCE(listener->missed, false);
+		listener->tap.ignore_outgoing = !READ_ONCE(vs_send_in_use);
 		dev_add_pack(&listener->tap);
 		WRITE_ONCE(listener->attached, true);
 	}
@@ -119,7 +145,6 @@ void vs_listen_init(struct vs_port *port)
 	port->listener = (struct vs_listener){
 		.tap = {
 			.type = htons(ETH_P_ALL),
-			.ignore_outgoing = true,
 			.dev = port->dev,
 			.func = receive,
 		},

@@ -27,11 +27,12 @@ struct vs_group_conf {
 	unsigned long buf_size;
 	unsigned long observe;
 	unsigned long eager;
+	unsigned long send;
 	unsigned long drain;
 	unsigned int leases;
 };
 
-/* Read @buf_size, @observe and @eager with vs_port_knob(): they may be VS_INHERIT. */
+/* Read @buf_size, @observe, @eager and @send with vs_port_knob(): they may be VS_INHERIT. */
 struct vs_port_conf {
 	unsigned long mode;
 	unsigned long drain;
@@ -39,6 +40,7 @@ struct vs_port_conf {
 	unsigned long buf_size;
 	unsigned long observe;
 	unsigned long eager;
+	unsigned long send;
 	unsigned long bridge;
 	unsigned int leases;
 };

@@ -55,6 +55,7 @@ static void ovs_probe(struct vs_flow *flow, const struct vs_group *group)
 	/* Early ACKs from the old port may have made a learning switch forget the new one. */
 	vs_solicit(flow, port);
 	vs_conn_describe_probe(&flow->conn, &probe);
+	vs_duplex_undo_early_ack(&flow->conn, &probe);
 	skb = vs_emit_for_guest(flow, &probe, NULL, entry ?: group->device.dev);
 	if (!skb)
 		return;

@@ -2,7 +2,7 @@
 #include <linux/rtnetlink.h>
 
 #include "follow/orphan.h"
-#include "path/flow.h"
+#include "path/send.h"
 #include "ports/port.h"
 
 /* How often to look at ports that drain before they are unhooked. */
@@ -60,6 +60,7 @@ static void detach(struct vs_port *port, bool gone)
 	/* Waits out the hooks, and the timers that saw the port hooked. */
 	synchronize_net();
 	vs_listen_stop(port);
+	vs_send_release_port(port);
 	WRITE_ONCE(port->serve, false);
 	vs_orphans_take(port, gone);
 	divide_shares(-1);
@@ -113,6 +114,7 @@ static bool try_update(struct vs_port *port)
 
 	draining = conf->drain || port->conf.drain || vs_host.drain ||
 		   conf->leases || port->conf.leases || vs_host.leases;
+	vs_send_prepare_port(port);
 	set_policy(port, wanted && !vs_port_knob(port, observe) && !draining);
 	if (!was_hooked)
 		vs_orphans_port_is_back(port);
@@ -224,6 +226,7 @@ struct vs_port *vs_port_add(struct net_device *dev, struct vs_group *group)
 		.buf_size = VS_INHERIT,
 		.observe = VS_INHERIT,
 		.eager = VS_INHERIT,
+		.send = VS_INHERIT,
 	};
 	INIT_LIST_HEAD(&port->orphans);
 	INIT_LIST_HEAD(&port->unsettled);

@@ -40,6 +40,7 @@ struct vs_tc_link {
  * @solicited_at: jiffies when the guest was last asked for its MAC address
  * @idle_timeout: the value that the timers of its flows are set for
  * @flows: its struct vs_flow, read under RCU; a table each keeps guests apart
+ * @syns: for path/send.c, once the hooked port has had send=1; entries need no lock
  * @account: atomic and per CPU
  * @ring: the way into the guest
  * @hooks: egress and ingress
@@ -67,6 +68,7 @@ struct vs_port {
 	unsigned long solicited_at;
 	unsigned long idle_timeout;
 	struct rhashtable flows;
+	u64 *syns;
 	struct vs_account account;
 	struct vs_ring ring;
 	struct nf_hook_ops hooks[2];

@@ -52,7 +52,7 @@ static const char *audit_flight(const struct vs_conn *conn)
 	const struct vs_flight *flight = &conn->transmit.flight;
 	u32 bytes[VS_SPAN_LOST + 1] = {}, seq = flight->start, i;
 
-	if (flight->start != conn->vm_seq || flight->count > VS_MAX_SPANS ||
+	if (flight->start != conn->vm_seq || flight->count > flight->size ||
 	    vs_flight_end(flight) != (conn->copies ? conn->vm_seq : conn->release.seq))
 		return "the scoreboard does not cover what is in flight";
 	for (i = 0; i < flight->count; seq = flight->spans[i++].end) {
