@@ -18,6 +18,7 @@ class Mutant(NamedTuple):
     file: str
     right: str
     wrong: str
+    sending: bool = False
 
 
 MUTANTS = [
@@ -39,10 +40,25 @@ MUTANTS = [
     Mutant("takes_silence_for_a_wait", "wait.c", "= vs_release_old_byte(", "= ("),
     Mutant("borrows_from_all", "borrow.c", "late = conn->policy.eager ||", "late = true ||"),
     Mutant("has_no_allowance", "borrow.c", "\tif (conn->policy.eager)\n", "\tif (true)\n"),
-    Mutant("keeps_its_promise", "borrow.c", "conn->edge = vs_later(conn->vm_edge", "(0"),
+    Mutant("keeps_its_promise", "borrow.c", "conn->edge = vs_later(vs_open_edge(conn)", "(0"),
     Mutant("floods_a_bottleneck", "release.c", "(!pipe && !cc->stretch)", "(true)"),
     Mutant("sends_large_segments", "recovery.c", "transmit.path_mss = mss;", "transmit.path_mss;"),
-    Mutant("resets_at_once", "guest.c", "(writes ? WRITER_RESET_WAIT_MS : RESET_WAIT_MS)", "0"),
+    Mutant("resets_at_once", "guest.c", "_at >=\n\t       (writes", "_at >= 0 * (writes"),
+]
+# These need a guest that sends.
+MUTANTS += [
+    Mutant(*fields, sending=True)
+    for fields in (
+        ("believes_a_stranger", "duplex.c", "if (vs_outbound_accepts(out, tcp))", "if (1)"),
+        ("overhears_itself", "duplex.c", "!vs_after(tcp->tsval, known) ||", ""),
+        ("loses_a_rewrite", "duplex.c", "PASS ? first : second", "PASS ? second : second"),
+        ("skips_the_other_half", "duplex.c", "if (!conn->twin) {", "if (1) {"),
+        ("forgets_a_holding_flow", "duplex.c", "(in) || vs_holds(out);", "(in);"),
+        ("mistakes_the_scale", "duplex.c", ".wscale = peer_wscale,", ".wscale = 0,"),
+        ("overshoots_the_window", "release.c", "bytes = min_t(u32, bytes, window_left(tx));", ";"),
+        ("marks_a_resend", "release.c", "tcp.ecn = 0;", ";"),
+        ("never_probes_a_sender", "absence.c", "= vs_release_old_byte(", "= ("),
+    )
 ]
 
 
@@ -59,7 +75,7 @@ def trial(mutant: Mutant) -> str:
     program = COPY / "sim-mutant"
     make = ["make", "-sf", "tests/unit/unit.mk", f"UNIT_SRC={COPY}", str(program)]
     subprocess.run(make, cwd=ROOT, check=True)
-    run = [str(ROOT / program), "1", str(CONNECTIONS)]
+    run = [str(ROOT / program), *["--send"] * mutant.sending, "1", str(CONNECTIONS)]
     lines = subprocess.run(run, capture_output=True, text=True, check=False).stdout.splitlines()
     # A crash does not count: it is the checks that are on trial.
     if not lines or not lines[0].startswith("FAILED"):

@@ -30,6 +30,23 @@ def test_sim_keeps_every_promise(program):
     assert [name for name in PROVOKED.split() if totals.get(name, 0) < 50] == []
 
 
+PROVOKED_SENDING = """
+    clean early_acks send_early_acks send_suppressed_acks send_rewritten_acks send_window_probes
+    send_local_retransmits send_loss_probes send_congestion_events send_mtu_reductions
+    guest_waits refused_bytes pass_gap pass_prompt pass_diverted pass_no_sack pass_buf_size
+    met_loss met_duplication met_reordering met_pause met_shrink met_seq_wrap met_timestamp_wrap
+    met_failed_allocation met_drain met_move met_forgery
+    met_bottleneck met_mtu met_slow_reader met_diversion
+"""
+
+
+def test_sim_keeps_every_promise_both_ways(program):
+    lines = program("sim-checked", "--send", "1", str(CONNECTIONS // 2)).splitlines()
+    totals = {name: int(value) for name, value in map(str.split, lines)}
+    assert totals["connections"] == CONNECTIONS // 2
+    assert [name for name in PROVOKED_SENDING.split() if totals.get(name, 0) < 50] == []
+
+
 # Rare connections, in each of which the core once broke a promise.
 @pytest.mark.parametrize("seed", [1237101, 1995163, 3453987, 6891360, 7059148, 7814921, 8031477])
 def test_sim_passes_a_rare_seed(program, seed):

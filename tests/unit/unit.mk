@@ -67,7 +67,7 @@ $(UNIT_OUT)/core_cost: tests/bench/core_cost.c $(unit_core) $(unit_headers)
 unit-build: $(addprefix $(UNIT_OUT)/,cases rings mbfq xway sim-checked fuzz-wire fuzz-conn fuzz-ring)
 
 sim: $(UNIT_OUT)/$(if $(SEED),sim-checked,sim)
-	@$< $(or $(SEED),$(FIRST_SEED) $(CONNECTIONS))
+	@$< $(if $(SEND),--send) $(or $(SEED),$(FIRST_SEED) $(CONNECTIONS))
 
 mutants:
 	@tests/unit/mutants.py

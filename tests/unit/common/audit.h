@@ -2,6 +2,7 @@
 #ifndef AUDIT_H
 #define AUDIT_H
 
+#include "core/duplex.h"
 #include "core/env.h"
 
 /* Returns the rule that @conn breaks, or NULL. @segments: how many it was lent. */

@@ -46,6 +46,7 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *packet, u32 max_cost, boo
 	held->seq = tcp->seq;
 	held->len = tcp->len;
 	fake.segments++;
+	fake.outbound_segments += conn->outbound;
 	fake.cost += cost;
 	return &held->seg;
 }
@@ -53,6 +54,7 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *packet, u32 max_cost, boo
 void vs_env_free(struct vs_conn *conn, struct vs_seg *seg, bool delivered)
 {
 	fake.segments--;
+	fake.outbound_segments -= conn->outbound;
 	fake.cost -= seg->cost;
 	free(seg);
 }
@@ -80,18 +82,18 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 		tcp->len = fake.max_give;
 		tcp->flags &= ~VS_FIN;
 	}
-	record(&fake.to_guest, tcp);
+	vs_env_to_guest(conn, tcp);
 	return VS_GIVEN;
 }
 
 void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	record(&fake.to_guest, tcp);
+	record(conn->outbound ? &fake.to_sender : &fake.to_guest, tcp);
 }
 
 void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
 {
-	record(&fake.to_sender, tcp);
+	record(conn->outbound ? &fake.to_guest : &fake.to_sender, tcp);
 }
 
 bool vs_env_ring_busy(struct vs_conn *conn)
@@ -124,7 +126,10 @@ u32 vs_env_random(u32 limit)
 void vs_env_count(struct vs_conn *conn, enum vs_counter counter, u32 amount)
 {
 	assert(counter < VS_NR_COUNTERS);
-	fake.counters[counter] += amount;
+	if (conn->outbound)
+		counter = vs_outbound_counter(counter);
+	if (counter != VS_OK)
+		fake.counters[counter] += amount;
 }
 
 void vs_env_state_changed(struct vs_conn *conn, enum vs_state old)

@@ -26,10 +26,11 @@ struct fake {
 	u32 random;
 
 	u32 segments;
+	u32 outbound_segments;	/* those of them that are the guest's */
 	u32 cost;
 	u32 unanswered;
 	u64 counters[VS_NR_COUNTERS];
-	struct sent to_guest;
+	struct sent to_guest;	/* the real one, from either half */
 	struct sent to_sender;
 };
 

@@ -3,7 +3,7 @@
 
 #include "harness.h"
 
-#define MAX_TESTS 256
+#define MAX_TESTS 512
 #define EPOCH 0xffffff00U
 
 struct vs_conn conn;
@@ -211,7 +211,7 @@ static int set_up(void **state)
 
 static int tear_down(void **state)
 {
-	vs_conn_close(&conn, VS_LOST_BYTES);
+	vs_duplex_close(&conn, VS_LOST_BYTES);
 	return fake.segments;
 }
 

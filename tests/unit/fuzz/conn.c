@@ -12,6 +12,7 @@
 static const u8 *input;
 static size_t left;
 static struct vs_conn conn;
+static struct vs_outbound half;
 static struct vs_policy policy;
 static bool ever_served;
 
@@ -27,12 +28,14 @@ static u32 take(u32 bytes)
 /* Zero bytes give @usual, so that a short input is a sound packet. */
 static u32 near(u32 usual)
 {
+	u32 choice = take(1);
+	const struct vs_conn *c = conn.twin && choice & 16 ? conn.twin : &conn;
 	const u32 marks[] = {
-		usual, usual, usual, usual, conn.vm_seq, conn.next_seq, conn.acked, conn.edge_max,
-		conn.vm_edge, conn.given, conn.release.seq, conn.passed_end, conn.peer_ack,
-		conn.vm_snd_nxt, conn.runs ? conn.runs->run_last->end : usual, conn.iss,
+		usual, usual, usual, usual, c->vm_seq, c->next_seq, c->acked, c->edge_max,
+		c->vm_edge, c->given, c->release.seq, c->passed_end, c->peer_ack,
+		c->vm_snd_nxt, c->runs ? c->runs->run_last->end : usual, c->iss,
 	};
-	u32 choice = take(1), mark = marks[choice % 16];
+	u32 mark = marks[choice % 16];
 
 	switch (choice >> 4) {
 	case 8 ... 10:
@@ -54,7 +57,8 @@ static struct vs_tcp packet(bool from_guest)
 	struct vs_tcp tcp = { .flags = VS_ACK, .opaque = VS_OK, .sack_ok = !(rare & 1) };
 
 	tcp.seq = near(from_guest ? conn.vm_snd_nxt : conn.next_seq);
-	tcp.ack = near(from_guest ? conn.given : conn.peer_ack);
+	tcp.ack = near(from_guest ? conn.given : conn.twin && conn.twin->head ? conn.twin->given :
+										  conn.peer_ack);
 	tcp.len = shape & 2 ? take(2) << (shape & 4 ? 3 : 0) : shape & 4 ? take(1) : 0;
 	tcp.window = shape & 8 ? take(2) : conn.vm_window;
 	tcp.flags ^= shape & 16 ? take(1) : 0;
@@ -71,8 +75,10 @@ static struct vs_tcp packet(bool from_guest)
 	}
 	tcp.nr_sacks = min_t(u8, shape & 64 ? 1 + take(1) % 4 : 0, VS_MAX_SACKS - tcp.has_ts);
 	for (i = 0; i < tcp.nr_sacks; i++) {
-		tcp.sack[i].start = near(conn.vm_seq + 1);
-		tcp.sack[i].end = near(conn.given);
+		const struct vs_conn *c = from_guest || !conn.twin ? &conn : conn.twin;
+
+		tcp.sack[i].start = near(c->vm_seq + 1);
+		tcp.sack[i].end = near(c->given);
 	}
 	tcp.mss = shape & 128 ? take(2) : 0;
 	tcp.ttl = rare & 128 ? 63 : 64;
@@ -84,7 +90,7 @@ static struct vs_tcp packet(bool from_guest)
 }
 
 static void check_verdict(enum vs_verdict verdict, const struct vs_tcp *tcp,
-			  const struct vs_tcp *original)
+			  const struct vs_tcp *original, const struct vs_conn *holder)
 {
 	assert(ever_served || verdict == VS_VERDICT_PASS);
 	if (verdict == VS_VERDICT_PASS)
@@ -93,8 +99,14 @@ static void check_verdict(enum vs_verdict verdict, const struct vs_tcp *tcp,
 		assert(tcp->opaque == VS_OK && tcp->len == original->len &&
 		       tcp->nr_sacks <= original->nr_sacks);
 	if (verdict == VS_VERDICT_HELD)
-		assert(tcp->opaque == VS_OK && conn.held <= policy.buf_size &&
-		       conn.cost <= 4 * policy.buf_size);
+		assert(tcp->opaque == VS_OK && holder->held <= policy.buf_size &&
+		       holder->cost <= 4 * policy.buf_size);
+}
+
+static void start_outbound(const struct vs_tcp *tcp, bool from_guest)
+{
+	if (vs_duplex_may_start(&conn, tcp, from_guest))
+		vs_duplex_start(&conn, &half, tcp, take(1) % 15);
 }
 
 static void from_sender(void)
@@ -102,7 +114,8 @@ static void from_sender(void)
 	struct vs_tcp original = packet(false), tcp = original;
 	u32 owed = vs_conn_owed(&conn);
 
-	check_verdict(vs_conn_from_sender(&conn, &policy, &tcp, &original), &tcp, &original);
+	check_verdict(vs_duplex_from_peer(&conn, &policy, &tcp, &original), &tcp, &original, &conn);
+	start_outbound(&tcp, false);
 	/* Nothing that a sender does frees what it was told had arrived. */
 	assert(vs_conn_owed(&conn) >= owed);
 	assert(policy.serve || vs_conn_owed(&conn) == owed);
@@ -111,8 +124,13 @@ static void from_sender(void)
 static void from_guest(void)
 {
 	struct vs_tcp original = packet(true), tcp = original;
+	u32 owed = vs_duplex_owed_to_peer(&conn);
 
-	check_verdict(vs_conn_from_guest(&conn, &policy, &tcp), &tcp, &original);
+	check_verdict(vs_duplex_from_guest(&conn, &policy, &tcp, &original), &tcp, &original,
+		      &half.conn);
+	/* Only by a new connection does a guest take back what it was told had arrived. */
+	assert(vs_duplex_owed_to_peer(&conn) >= owed || tcp.flags & VS_SYN);
+	start_outbound(&tcp, true);
 }
 
 /* Until its proof is complete, someone on another port frees nothing. */
@@ -122,7 +140,7 @@ static void from_elsewhere(void)
 	u32 held = conn.held;
 
 	if (take(1) & 1) {
-		vs_conn_overhear(&conn, &policy, &tcp);
+		vs_duplex_overhear_guest(&conn, &policy, &tcp);
 	} else if (vs_conn_is_plausible(&conn, &tcp)) {
 		vs_conn_prove(&conn, &policy, &tcp);
 		assert(conn.held == held);
@@ -131,17 +149,17 @@ static void from_elsewhere(void)
 
 static bool tick(u32 now)
 {
-	u32 owed = vs_conn_owed(&conn);
+	u32 owed = vs_duplex_owed(&conn);
 	u64 lost = fake.counters[VS_LOST_BYTES];
 
 	policy.now = now;
 	policy.now_us = now * 1000;
-	if (!vs_conn_tick(&conn, &policy)) {
+	if (!vs_duplex_tick(&conn, &policy)) {
 		assert(!fake.segments);
 		return false;
 	}
-	assert(vs_after(vs_conn_deadline(&conn), now));
-	assert(vs_conn_owed(&conn) + (fake.counters[VS_LOST_BYTES] - lost) >= owed);
+	assert(vs_after(vs_duplex_deadline(&conn), now));
+	assert(vs_duplex_owed(&conn) + (fake.counters[VS_LOST_BYTES] - lost) >= owed);
 	return true;
 }
 
@@ -164,14 +182,22 @@ static void change_surroundings(void)
 	policy.forwarded = bits & 2;
 	policy.give_up = bits & 4 ? 1000 : 924000;
 	fake.shaper_busy = bits & 8;
+	policy.send = !(bits & 32);
 	if (bits & 16)
 		vs_lateness_note(&fake.lateness, policy.now, take(1));
+}
+
+static void from_diverted_peer(void)
+{
+	struct vs_tcp tcp = packet(false);
+
+	vs_duplex_overhear_peer(&conn, &policy, &tcp);
 }
 
 /* Returns false once the flow is over. */
 static bool event(void)
 {
-	switch (take(1) % 19) {
+	switch (take(1) % 21) {
 	case 0 ... 5:
 		from_sender();
 		return true;
@@ -179,12 +205,12 @@ static bool event(void)
 		from_guest();
 		return true;
 	case 11 ... 12:
-		return tick(vs_later(vs_conn_deadline(&conn), policy.now));
+		return tick(vs_later(vs_duplex_deadline(&conn), policy.now));
 	case 13:
 		return tick(policy.now + take(1));
 	case 14:
-		vs_conn_detach(&conn);
-		vs_conn_moved(&conn, &policy);
+		vs_duplex_detach(&conn);
+		vs_duplex_moved(&conn, &policy);
 		return true;
 	case 16:
 		from_elsewhere();
@@ -195,6 +221,12 @@ static bool event(void)
 	case 18:
 		vs_conn_ask(&conn, &policy);
 		return true;
+	case 19:
+		vs_duplex_too_big(&conn, &policy, near(half.conn.vm_seq), take(2));
+		return true;
+	case 20:
+		from_diverted_peer();
+		return true;
 	default:
 		change_surroundings();
 		return true;
@@ -203,16 +235,20 @@ static bool event(void)
 
 static void check_flow(void)
 {
-	const char *broken = audit(&conn, fake.segments);
+	const char *broken;
 	u32 i;
 
+	vs_duplex_flush(&conn);
+	broken = audit(&conn, fake.segments - fake.outbound_segments);
+	if (!broken && conn.twin)
+		broken = audit(conn.twin, fake.outbound_segments);
 	if (broken) {
 		fprintf(stderr, "%s\n", broken);
 		abort();
 	}
 	assert(ever_served || !(fake.to_guest.count || fake.to_sender.count));
 	for (i = 0; i < fake.to_sender.count; i++)
-		assert(conn.phase != VS_PHASE_OPEN ||
+		assert(conn.phase != VS_PHASE_OPEN || conn.twin ||
 		       !vs_after(fake.to_sender.packets[i].ack, conn.acked));
 	fake_forget_sent();
 }
@@ -235,9 +271,11 @@ int LLVMFuzzerTestOneInput(const u8 *data, size_t size)
 	if (!vs_conn_may_start(&first))
 		return 0;
 	vs_conn_start(&conn, &policy, &first);
+	half = (struct vs_outbound){};
+	start_outbound(&first, true);
 	while (left && event())
 		check_flow();
-	vs_conn_close(&conn, VS_LOST_BYTES);
+	vs_duplex_close(&conn, VS_LOST_BYTES);
 	assert(!fake.segments);
 	return 0;
 }

@@ -21,12 +21,19 @@ struct held {
 
 static struct host *const host = &sim.host;
 
-/* Is every byte of the range in a held packet or in the guest? Does not ask the core. */
-bool host_has(u32 from, u32 to)
+static struct store *store_of(const struct vs_conn *conn)
 {
-	from = vs_later(from, sim.guest.rcv_nxt);
+	return conn->outbound ? &host->outbound : &host->inbound;
+}
+
+/* Is every byte of the range in a held packet or in @receiver? Does not ask the core. */
+bool host_has(const struct end *receiver, u32 from, u32 to)
+{
+	const struct store *store = receiver == &sim.guest ? &host->inbound : &host->outbound;
+
+	from = vs_later(from, receiver->rcv_nxt);
 	while (vs_before(from, to)) {
-		const struct held *held = host->newest;
+		const struct held *held = store->newest;
 		u32 before = to;
 
 		for (; held && vs_before(from, to); held = held->older)
@@ -50,6 +57,7 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost, boo
 {
 	const struct packet *packet = opaque;
 	u32 cost = packet->tcp.len + host->overhead;
+	struct store *store = store_of(conn);
 	struct held *held;
 
 	require(packet->tcp.opaque == VS_OK, "an opaque packet is held");
@@ -60,46 +68,49 @@ struct vs_seg *vs_env_hold(struct vs_conn *conn, void *opaque, u32 max_cost, boo
 	/* The core must set every field but the cost. */
 	memset(held, 0xa5, sizeof(*held));
 	held->seg.cost = cost;
-	held->older = host->newest;
+	held->older = store->newest;
 	held->newer = NULL;
 	held->seq = packet->tcp.seq;
 	held->len = packet->tcp.len;
 	held->offset = packet->offset;
 	held->cost = cost;
 	held->mss = packet->tcp.mss;
-	if (host->newest)
-		host->newest->newer = held;
-	host->newest = held;
-	host->segments++;
-	host->bytes += held->len;
-	host->cost += cost;
+	if (store->newest)
+		store->newest->newer = held;
+	store->newest = held;
+	store->segments++;
+	store->bytes += held->len;
+	store->cost += cost;
 	if (held->seq + held->len < held->seq)
 		meet(MET_SEQ_WRAP);
-	require(host->bytes <= host->policy.buf_size, "more than buf_size is held");
-	require(host->cost <= 4 * host->policy.buf_size, "a flow pins too much memory");
-	sim.witness.mark_owed = !copy && packet->tcp.ecn == VS_ECN_CE && held->len;
+	require(store->bytes <= host->policy.buf_size, "more than buf_size is held");
+	require(store->cost <= 4 * host->policy.buf_size, "a flow pins too much memory");
+	sim.witness.mark_owed = !copy && !conn->outbound && packet->tcp.ecn == VS_ECN_CE &&
+				held->len;
 	return &held->seg;
 }
 
 void vs_env_free(struct vs_conn *conn, struct vs_seg *seg, bool delivered)
 {
+	const struct end *receiver = conn->outbound ? &sim.sender : &sim.guest;
 	struct held *held = (struct held *)seg;
+	struct store *store = store_of(conn);
 
 	if (held->older)
 		held->older->newer = held->newer;
-	*(held->newer ? &held->newer->older : &host->newest) = held->older;
-	host->segments--;
-	host->bytes -= held->len;
-	host->cost -= held->cost;
-	require(!delivered || !vs_after(held->seq + held->len, sim.guest.rcv_nxt),
-		"data is called delivered that the guest lacks");
-	check_kept(held->seq, held->seq + held->len);
+	*(held->newer ? &held->newer->older : &store->newest) = held->older;
+	store->segments--;
+	store->bytes -= held->len;
+	store->cost -= held->cost;
+	require(!delivered || !vs_after(held->seq + held->len, receiver->rcv_nxt),
+		"data is called delivered that its receiver lacks");
+	(conn->outbound ? check_kept_for_peer : check_kept)(held->seq, held->seq + held->len);
 	free(held);
 }
 
 u32 vs_env_memory(const struct vs_conn *conn)
 {
-	return host->memory > host->cost ? host->memory - host->cost : 0;
+	return host->memory - min_t(u32, host->memory, host->inbound.cost + host->outbound.cost);
 }
 
 static bool may_force(enum vs_urgency urgency)
@@ -120,8 +131,8 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 
 	require(skip <= held->len && tcp->len <= held->len - skip, "a give overruns its packet");
 	require(tcp->len || tcp->flags & VS_FIN, "a give is empty");
-	check_to_guest(tcp);
-	if (full != fault(host->wrong_estimates) &&
+	(conn->outbound ? check_to_peer : check_to_guest)(tcp);
+	if ((full && !conn->outbound) != fault(host->wrong_estimates) &&
 	    (urgency == VS_GIVE_PACED || !may_force(urgency)))
 		return VS_GIVEN_RING_FULL;
 	if (allocation_fails())
@@ -131,25 +142,35 @@ enum vs_given vs_env_give(struct vs_conn *conn, struct vs_seg *seg, struct vs_tc
 		tcp->flags &= ~VS_FIN;
 	}
 	tcp->mss = min_t(u32, tcp->mss ?: held->mss, held->mss);
-	trace("  host gives", tcp, &sim.sender);
-	path_send(tcp, held->offset + skip);
+	trace("  host gives", tcp, conn->outbound ? &sim.guest : &sim.sender);
+	(conn->outbound ? path_to_sender : path_to_guest)(tcp, held->offset + skip);
 	return VS_GIVEN;
 }
 
-void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
+static void tell_guest(const struct vs_tcp *tcp)
 {
 	trace("  host tells guest", tcp, &sim.sender);
 	check_to_guest(tcp);
 	if (!allocation_fails())
-		path_send(tcp, FORGED);
+		path_to_guest(tcp, FORGED);
 }
 
-void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
+static void tell_sender(const struct vs_tcp *tcp)
 {
 	trace("  host tells sender", tcp, &sim.guest);
 	check_early_ack(tcp);
 	if (!allocation_fails())
-		link_send(UPLINK_OUT, tcp, FORGED);
+		path_to_sender(tcp, FORGED);
+}
+
+void vs_env_to_guest(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	(conn->outbound ? tell_sender : tell_guest)(tcp);
+}
+
+void vs_env_to_sender(struct vs_conn *conn, const struct vs_tcp *tcp)
+{
+	(conn->outbound ? tell_guest : tell_sender)(tcp);
 }
 
 bool vs_env_ring_busy(struct vs_conn *conn)
@@ -180,11 +201,16 @@ u32 vs_env_random(u32 limit)
 void vs_env_count(struct vs_conn *conn, enum vs_counter counter, u32 amount)
 {
 	require(counter < VS_NR_COUNTERS, "no such counter");
-	host->counters[counter] += amount;
+	if (conn->outbound)
+		counter = vs_outbound_counter(counter);
+	if (counter != VS_OK)
+		host->counters[counter] += amount;
 }
 
 void vs_env_state_changed(struct vs_conn *conn, enum vs_state old)
 {
+	if (sim.trace && conn->outbound)
+		print_event("outbound, cwnd", conn->transmit.congestion.cwnd);
 	if (sim.trace)
 		print_event(vs_state_name(conn->state), conn->held);
 }
@@ -199,7 +225,7 @@ static const struct vs_policy *policy(void)
 
 static void after_event(void)
 {
-	s32 wait = vs_conn_deadline(&host->conn) - host->policy.now;
+	s32 wait = vs_duplex_deadline(&host->conn) - host->policy.now;
 
 	host->tick_at = sim.now + max_t(s32, wait, 0);
 	check_step();
@@ -223,6 +249,12 @@ static bool is_seen(struct vs_tcp *tcp)
 	return !fault(host->unseen);
 }
 
+static void start_outbound(const struct vs_tcp *tcp, bool from_guest)
+{
+	if (vs_duplex_may_start(&host->conn, tcp, from_guest))
+		vs_duplex_start(&host->conn, &host->half, tcp, sim.guest.peer_wscale);
+}
+
 /* Returns whether the packet goes on, as @tcp says. */
 static bool obey(enum vs_verdict verdict, struct vs_tcp *tcp, const struct vs_tcp *original)
 {
@@ -244,15 +276,20 @@ void host_from_sender(struct packet *packet)
 
 	trace(seen ? "from sender" : "from sender, unseen", &tcp, &sim.sender);
 	if (seen && host->tracking) {
-		verdict = vs_conn_from_sender(&host->conn, policy(), &tcp, packet);
+		verdict = vs_duplex_from_peer(&host->conn, policy(), &tcp, packet);
+		start_outbound(&tcp, false);
 		if (sim.witness.mark_owed)
-			require(!host->newest || host->newest->seg.ecn == VS_ECN_CE,
+			require(!host->inbound.newest ||
+				host->inbound.newest->seg.ecn == VS_ECN_CE,
 				"a congestion mark is lost");
 		sim.witness.mark_owed = false;
 		after_event();
 	}
-	if (obey(verdict, &tcp, &packet->tcp))
-		path_send(&tcp, packet->offset);
+	if (!obey(verdict, &tcp, &packet->tcp))
+		return;
+	if (verdict == VS_VERDICT_REWRITE)
+		check_ack_to_guest(&tcp);
+	path_to_guest(&tcp, packet->offset);
 }
 
 void host_from_guest(struct packet *packet)
@@ -269,21 +306,33 @@ void host_from_guest(struct packet *packet)
 		sim.witness.guest_tsval = vs_later(sim.witness.guest_tsval, tcp.tsval);
 	if (seen && host->tracking && sim.now < host->diverted_until) {
 		meet(MET_DIVERSION);
-		vs_conn_overhear(&host->conn, policy(), &tcp);
+		vs_duplex_overhear_guest(&host->conn, policy(), &tcp);
 		after_event();
 	} else if (seen && host->tracking) {
-		verdict = vs_conn_from_guest(&host->conn, policy(), &tcp);
+		verdict = vs_duplex_from_guest(&host->conn, policy(), &tcp, packet);
+		start_outbound(&tcp, true);
 		after_event();
 	} else if (seen && vs_conn_may_start(&tcp)) {
 		host->tracking = true;
+		host->conn.twin = NULL;
+		host->half.conn.offer = 0;
 		vs_conn_start(&host->conn, policy(), &tcp);
+		start_outbound(&tcp, true);
 		after_event();
 	}
 	if (!obey(verdict, &tcp, &packet->tcp))
 		return;
 	if (seen && tcp.opaque == VS_OK)
 		check_to_sender(&tcp, verdict == VS_VERDICT_REWRITE);
-	link_send(UPLINK_OUT, &tcp, packet->offset);
+	path_to_sender(&tcp, packet->offset);
+}
+
+/* The packet tap sees all that enters the guest: what missed the hook, and the host's own. */
+void host_tap(const struct packet *packet)
+{
+	if (host->tracking && host->conn.twin &&
+	    vs_duplex_overhear_peer(&host->conn, policy(), &packet->tcp))
+		after_event();
 }
 
 void host_forget(void)
@@ -301,12 +350,12 @@ void host_tick(void)
 		return;
 	if (sim.trace)
 		print_event("tick, timeouts", host->conn.transmit.timeouts);
-	if (vs_conn_tick(&host->conn, policy())) {
+	if (vs_duplex_tick(&host->conn, policy())) {
 		after_event();
 		require(host->tick_at > sim.now, "the timer spins");
 		return;
 	}
-	require(!host->segments, "a flow ends with data held");
+	require(!host->inbound.segments && !host->outbound.segments, "a flow ends with data held");
 	host_forget();
 }
 
@@ -315,8 +364,8 @@ void host_moved(void)
 	meet(MET_MOVE);
 	sim.links[RING].count = 0;
 	if (host->tracking) {
-		vs_conn_detach(&host->conn);
-		vs_conn_moved(&host->conn, policy());
+		vs_duplex_detach(&host->conn);
+		vs_duplex_moved(&host->conn, policy());
 		after_event();
 	}
 }
@@ -326,8 +375,10 @@ void host_too_big(void)
 {
 	sim.path.too_big = false;
 	if (host->tracking) {
-		vs_conn_too_big(&host->conn, policy(), sim.path.too_big_seq, sim.path.mss);
+		(sim.send ? vs_duplex_too_big : vs_conn_too_big)(&host->conn, policy(),
+								 sim.path.too_big_seq,
+								 sim.path.mss);
 		after_event();
 	}
-	tcp_lower_mss(&sim.sender, sim.path.mss);
+	tcp_lower_mss(main_writer(), sim.path.mss);
 }

@@ -10,10 +10,13 @@
 #define STALL_MS 40000
 /* Finding out that a peer is dead may take all retries. */
 #define ABORT_STALL_MS 400000
+/* The host backs off further from a peer than from a guest. */
+#define PEER_STALL_MS 200000
 #define MAX_STEPS 1000000
 
 struct sim sim;
 u64 current_seed;
+const char *current_mode = "";
 
 static bool finished(void)
 {
@@ -34,6 +37,7 @@ static bool step(void)
 		busy = true;
 	}
 	if (guest_runs && link_receive(RING, &packet)) {
+		host_tap(&packet);
 		tcp_receive(&sim.guest, &packet);
 		busy = true;
 	}
@@ -83,10 +87,10 @@ static bool wait(void)
 	return true;
 }
 
-static void run(u64 seed, bool trace)
+static void run(u64 seed, bool trace, bool send)
 {
 	current_seed = seed;
-	sim = (struct sim){ .random = seed * 0xd1342543de82ef95ULL, .trace = trace };
+	sim = (struct sim){ .random = seed * 0xd1342543de82ef95ULL, .trace = trace, .send = send };
 	scenario_choose();
 	if (trace)
 		print_scenario();
@@ -96,14 +100,14 @@ static void run(u64 seed, bool trace)
 
 	for (;;) {
 		bool aborted = sim.sender.state == ABORTED || sim.guest.state == ABORTED;
+		u32 patience = aborted ? ABORT_STALL_MS : send ? PEER_STALL_MS : STALL_MS;
 
 		require(++sim.steps < MAX_STEPS, "packets go round for ever");
 		if (step())
 			scenario_upset();
 		else if (!wait())
 			break;
-		require(finished() || sim.now < sim.calm_at + (aborted ? ABORT_STALL_MS : STALL_MS),
-			"the connection stalls");
+		require(finished() || sim.now < sim.calm_at + patience, "the connection stalls");
 	}
 	require(finished(), "the connection hangs");
 	check_outcome();
@@ -125,18 +129,23 @@ static u64 parse_u64(const char *text)
 
 int main(int argc, char **argv)
 {
+	bool send = argc > 1 && !strcmp(argv[1], "--send");
 	u64 first, count, i;
 
+	argc -= send;
+	argv += send;
 	if (argc != 2 && argc != 3) {
-		fputs("usage: sim SEED (traces one connection), or sim FIRST_SEED COUNT\n", stderr);
+		fputs("usage: sim [--send] SEED (traces one connection), or FIRST_SEED COUNT\n",
+		      stderr);
 		return 2;
 	}
 	first = parse_u64(argv[1]);
 	count = argc == 3 ? parse_u64(argv[2]) : 1;
 	current_seed = first;
+	current_mode = send ? " SEND=1" : "";
 	report_signals();
 	for (i = 0; i < count; i++) {
-		run(first + i, argc == 2);
+		run(first + i, argc == 2, send);
 		add_to_totals();
 	}
 	print_totals();

@@ -11,7 +11,7 @@ static struct witness *const witness = &sim.witness;
 static const struct vs_conn *const conn = &sim.host.conn;
 static const u64 *const counters = sim.host.counters;
 
-static void check_own_packet(const struct vs_tcp *tcp)
+void check_own_packet(const struct vs_tcp *tcp)
 {
 	require(sim.host.ever_served && sim.guest.option == VS_OK,
 		"the host speaks on a flow that it must leave alone");
@@ -24,8 +24,7 @@ static void check_own_packet(const struct vs_tcp *tcp)
 void check_to_guest(const struct vs_tcp *tcp)
 {
 	check_own_packet(tcp);
-	require(!vs_after(tcp->ack, sim.sender.rcv_nxt),
-		"the guest is told that the sender has data which it lacks");
+	check_ack_to_guest(tcp);
 }
 
 static void check_edge(const struct vs_tcp *tcp)
@@ -81,18 +80,23 @@ void check_to_sender(const struct vs_tcp *tcp, bool changed)
 		return;
 	if (tcp->flags & VS_ECE)
 		witness->mark_owed = false;
-	if (vs_after(tcp->ack, witness->told) && vs_after(tcp->ack, sim.guest.rcv_nxt)) {
+	/* The outbound half goes on repeating the last ACK after the guest's reset. */
+	if (vs_after(tcp->ack, witness->told) && vs_after(tcp->ack, sim.guest.rcv_nxt) &&
+	    !(sim.send && sim.guest.state == ABORTED)) {
 		require(!vs_after(tcp->ack, fin_seq(&sim.sender)), "the host acknowledged a FIN");
-		require(host_has(witness->told, tcp->ack), "data is acknowledged but not held");
+		require(host_has(&sim.guest, witness->told, tcp->ack),
+			"data is acknowledged but not held");
 	}
 	witness->told = vs_later(witness->told, tcp->ack);
 	/* No TCP takes its window from an ACK this old, and the core leaves it alone. */
-	if (!vs_before(tcp->ack, witness->told - BIT(20)))
+	if (!vs_before(tcp->ack, witness->told - BIT(20)) && !sim.send)
 		check_edge(tcp);
+	witness->rules_broken |= sim.send && changed && !tcp->has_ts;
 	if (!changed)
 		return;
 	check_sacks(tcp);
-	check_allowance(tcp);
+	if (!sim.send)
+		check_allowance(tcp);
 	require(!tcp->has_ts || !vs_after(tcp->tsval, witness->guest_tsval),
 		"a timestamp is ahead of the guest's");
 	require(!tcp->has_ts || vs_between(tcp->tsecr, sim.sender.ts_offset,
@@ -106,8 +110,9 @@ void check_early_ack(const struct vs_tcp *tcp)
 
 	check_own_packet(tcp);
 	check_to_sender(tcp, true);
-	for (i = 0; i < tcp->nr_sacks; i++)
-		require(host_has(tcp->sack[i].start, tcp->sack[i].end),
+	/* The outbound half also relays the guest's own blocks. */
+	for (i = 0; i < tcp->nr_sacks && !sim.send; i++)
+		require(host_has(&sim.guest, tcp->sack[i].start, tcp->sack[i].end),
 			"a SACK block covers data that is not held");
 }
 
@@ -115,22 +120,24 @@ void check_early_ack(const struct vs_tcp *tcp)
 void check_kept(u32 from, u32 to)
 {
 	require(sim.guest.state == ABORTED || counters[VS_ABORTED_BYTES] ||
-		host_has(from, vs_earlier(to, witness->told)),
+		host_has(&sim.guest, from, vs_earlier(to, witness->told)),
 		"acknowledged data is freed before the guest has it");
 }
 
 void check_step(void)
 {
-	const char *broken = audit(conn, sim.host.segments);
+	const char *broken = audit(conn, sim.host.inbound.segments);
 
 	require(!broken, broken);
+	if (conn->twin)
+		check_outbound_step();
 	if (!conn->borrow.active ||
-	    (!sim.host.segments && conn->policy.now - conn->last_seen >= IDLE_MS))
+	    (!sim.host.inbound.segments && conn->policy.now - conn->last_seen >= IDLE_MS))
 		witness->edge_binds = false;
-	require(!conn->promised || sim.host.segments ||
+	require(!conn->promised || sim.host.inbound.segments || sim.host.tick_at <= sim.now ||
 		conn->policy.now - conn->last_seen <= IDLE_MS,
 		"an idle flow keeps memory reserved");
-	if (!conn->peer_rst && !counters[VS_ABORTED_BYTES])
+	if (!conn->peer_rst && !sim.host.half.conn.peer_rst && !counters[VS_ABORTED_BYTES])
 		witness->unreset_at = sim.now;
 	require(!counters[VS_ABORTED_BYTES] || witness->aborted ||
 		sim.now - witness->unreset_at >= 1000,
@@ -144,24 +151,25 @@ void check_step(void)
 /* What the stream takes if only the bottleneck, the pauses and the sender's path hold it up. */
 static u32 expected_ms(void)
 {
-	u32 round_trip = 2 * sim.links[UPLINK_IN].delay + 1, total = sim.sender.total;
-	u32 unit = min_t(u32, min_t(u32, sim.sender.mss, sim.host.max_give), total ?: 1);
+	u32 round_trip = 2 * sim.links[UPLINK_IN].delay + 1, total = main_writer()->total;
+	u32 unit = min_t(u32, min_t(u32, main_writer()->mss, sim.host.max_give), total ?: 1);
 	u64 wire_bytes = total + (u64)total * HEADER_BYTES / unit;
 
 	return wire_bytes / sim.path.rate + witness->paused_ms +
-	       (SLOW_START_ROUNDS + total / (0xffffU << sim.guest.wscale)) * round_trip;
+	       (SLOW_START_ROUNDS + total / (0xffffU << main_writer()->peer->wscale)) * round_trip;
 }
 
 /* The host as the sender fills a bottleneck, and does not flood it. */
-static void check_bottleneck(void)
+void check_bottleneck(void)
 {
+	const struct end *writer = main_writer(), *reader = writer->peer;
 	const struct path *path = &sim.path;
 
 	require(path->dropped <= path->carried / 4 + 2 * (path->queue + 65536),
 		"the bottleneck is flooded");
 	/* These leave the bottleneck idle whoever sends. */
-	if (sim.guest.read_size || sim.guest.total || sim.guest.rcvbuf < 65536 ||
-	    sim.sender.ragged || sim.sender.closes_last || !sim.guest.sack)
+	if (reader->read_size || reader->total || reader->rcvbuf < 65536 || writer->ragged ||
+	    writer->closes_last || !reader->sack)
 		return;
 	require(witness->done_at <= expected_ms() * 10 / 9 + 2 * RTO_MS,
 		"the bottleneck is left idle");
@@ -200,8 +208,12 @@ void check_outcome(void)
 	bool missed = sim.host.unseen || from_guest->loss || from_guest->reordering ||
 		      from_guest->duplication;
 
-	require(!sim.host.segments, "a segment has leaked");
+	require(!sim.host.inbound.segments && !sim.host.outbound.segments, "a segment has leaked");
 	require(!counters[VS_LOST_BYTES], "bytes were given up");
+	if (sim.send) {
+		check_outbound_outcome();
+		return;
+	}
 	require(!counters[VS_REFUSED_BYTES] || sim.guest.state == ABORTED || missed,
 		"bytes are counted as refused by a guest that refused none");
 	if (sim.clean)

@@ -32,7 +32,7 @@ const char *__ubsan_default_options(void)
 static void on_signal(int number)
 {
 	dprintf(STDOUT_FILENO, "STOPPED by signal %d; the seeds before this one passed\n", number);
-	dprintf(STDOUT_FILENO, "replay: make sim SEED=%llu\n", current_seed);
+	dprintf(STDOUT_FILENO, "replay: make sim SEED=%llu%s\n", current_seed, current_mode);
 	_exit(EXIT_FAILURE);
 }
 
@@ -54,7 +54,7 @@ void report_signals(void)
 noreturn void fail(const char *promise)
 {
 	printf("FAILED at %u ms: %s\n", sim.now, promise);
-	printf("replay: make sim SEED=%llu\n", current_seed);
+	printf("replay: make sim SEED=%llu%s\n", current_seed, current_mode);
 	_exit(EXIT_FAILURE);
 }
 

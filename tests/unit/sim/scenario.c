@@ -70,7 +70,7 @@ static void choose_faults(void)
 	for (i = 0; i < NR_LINKS; i++) {
 		sim.links[i].loss = rate(4);
 		sim.links[i].duplication = rate(8);
-		sim.links[i].reordering = rate(i == UPLINK_IN ? 3 : 10);
+		sim.links[i].reordering = rate(i == (sim.send ? UPLINK_OUT : UPLINK_IN) ? 3 : 10);
 	}
 	sim.witness.rules_broken = sim.links[GUEST_OUT].reordering ||
 				   sim.links[GUEST_OUT].duplication;
@@ -105,37 +105,39 @@ static void choose_faults(void)
 /* Each takes at most about 20 seconds over the stream. */
 static void choose_path_and_reader(void)
 {
-	u32 least_rate = sim.sender.total / 20000 + sim.sender.max_packet / 100 + 4;
+	struct end *writer = main_writer();
+	u32 least_rate = writer->total / 20000 + writer->max_packet / 100 + 4;
 	struct path *path = &sim.path;
 
 	if (one_in(6)) {
 		path->rate = least_rate + spread(6, 13);
-		path->queue = sim.sender.max_packet + spread(13, 18);
+		path->queue = writer->max_packet + spread(13, 18);
 		path->visible = !one_in(3);
 		path->marks = one_in(3);
 	}
 	if (one_in(8))
-		sim.guest.read_size = least_rate * READ_MS + spread(10, 16);
+		writer->peer->read_size = least_rate * READ_MS + spread(10, 16);
 	if (sim.clean)
 		return;
-	if (one_in(12) && sim.sender.mss > 300) {
-		path->mss = 256 + below(sim.sender.mss - 256);
+	if (one_in(12) && writer->mss > 300) {
+		path->mss = 256 + below(writer->mss - 256);
 		path->reports_mss = one_in(2);
 	}
 	if (one_in(16))
-		path->max_packet = max_t(u32, sim.sender.mss, 536) + below(sim.sender.max_packet);
+		path->max_packet = max_t(u32, writer->mss, 536) + below(writer->max_packet);
 }
 
 void scenario_choose(void)
 {
 	u32 delay = one_in(4) ? 0 : below(20), packets = spread(0, one_in(200) ? 11 : 7), i;
 	struct host *host = &sim.host;
+	u32 largest;
 
 	sim.clean = one_in(8);
 	choose_end(&sim.sender, "sender", &sim.guest, UPLINK_IN);
 	choose_end(&sim.guest, "guest", &sim.sender, GUEST_OUT);
-	choose_stream(&sim.sender, packets);
-	choose_stream(&sim.guest, one_in(2) ? 0 : spread(0, 6));
+	choose_stream(main_writer(), packets);
+	choose_stream(main_writer()->peer, one_in(2) ? 0 : spread(0, 6));
 	(one_in(2) ? &sim.guest : &sim.sender)->closes_last = one_in(2);
 	(one_in(4) ? &sim.sender : &sim.guest)->writes_first = !sim.clean && one_in(2);
 
@@ -145,15 +147,17 @@ void scenario_choose(void)
 	sim.links[UPLINK_OUT].delay = delay;
 	host->policy = (struct vs_policy){
 		.buf_size = BIT(28), .idle_timeout = 600000, .give_up = NEVER / 4, .serve = true,
-		.eager = one_in(3),
+		.eager = one_in(3), .send = sim.send,
 	};
 	host->clock_offset = near_wrap(500);
 	host->tick_at = NEVER;
 	host->resume_at = NEVER;
 	host->memory = PLENTY;
 	host->overhead = 576;
-	host->max_give = one_in(4) ? 1 + sim.sender.max_packet / (1 + below(4)) : PLENTY;
+	largest = max_t(u32, sim.sender.max_packet, main_writer()->max_packet);
+	host->max_give = one_in(4) ? 1 + largest / (1 + below(4)) : PLENTY;
 	sim.witness.told = sim.sender.iss;
+	sim.witness.guest_told = sim.guest.iss;
 	sim.witness.guest_tsval = sim.guest.ts_offset;
 
 	sim.faults_left = spread(1, 6);
@@ -192,7 +196,7 @@ static void shrink(struct end *end)
 {
 	u32 window = one_in(2) ? 0 : below(end->rcvbuf / 2);
 
-	if (end == &sim.guest)
+	if (end->peer == main_writer())
 		meet(MET_SHRINK);
 	end->rcv_edge = end->rcv_nxt + min_t(u32, window, 0xffff);
 	end->rcvbuf = max_t(u32, end->rcvbuf / 2, 2 * end->mss + (2U << end->wscale));
@@ -208,8 +212,8 @@ static void forge(void)
 {
 	static const u8 flags[] = { VS_RST, VS_RST | VS_ACK, VS_SYN, VS_ACK, VS_ACK | VS_FIN };
 	struct packet packet = { .offset = FORGED };
-	struct vs_conn before = sim.host.conn;
-	const struct vs_conn *after = &sim.host.conn;
+	const struct vs_conn *after = &sim.host.conn, *out = &sim.host.half.conn;
+	struct vs_conn before = *after, out_before = *out;
 
 	if (sim.guest.state != ESTABLISHED)
 		return;
@@ -225,12 +229,18 @@ static void forge(void)
 	packet.tcp.len = packet.tcp.flags & (VS_SYN | VS_RST) ? 0 : below(1000);
 	meet(MET_FORGERY);
 	host_from_sender(&packet);
+	/* The answer to it may draw an ACK from the outbound half, which the inbound one notes. */
+	if (vs_duplex_owed_to_peer(after) && after->phase == before.phase)
+		before = *after;
 	require(after->phase == before.phase && after->held == before.held &&
 		after->next_seq == before.next_seq && after->passed_end == before.passed_end &&
 		after->peer_ack == before.peer_ack && after->ts_recent == before.ts_recent &&
 		after->ts_newest == before.ts_newest && after->peer_rst == before.peer_rst &&
 		after->peer_fin == before.peer_fin && after->last_seen == before.last_seen,
 		"a blind packet changed the flow");
+	require(out->phase == out_before.phase && out->vm_seq == out_before.vm_seq &&
+		out->vm_snd_nxt == out_before.vm_snd_nxt && out->vm_tsval == out_before.vm_tsval,
+		"a blind packet changed the guest's direction");
 }
 
 static void upset_end(enum upset upset, struct end *end)
@@ -270,7 +280,7 @@ static void upset_host(enum upset upset)
 /* The module is loaded anew, or the guest migrates, with or without a drain. */
 static void reload(void)
 {
-	if (sim.host.segments)
+	if (sim.host.inbound.segments || sim.host.outbound.segments)
 		return;
 	host_forget();
 	sim.host.loaded_at = sim.now + 2 + below(10);
@@ -318,7 +328,7 @@ void scenario_upset(void)
 	else if (upset == FORGERY)
 		forge();
 	else if (upset == SENDER_ABORTS || (upset != GUEST_ABORTS && one_in(4)))
-		upset_end(upset, &sim.sender);
+		upset_end(upset, main_writer());
 	else
-		upset_end(upset, &sim.guest);
+		upset_end(upset, main_writer()->peer);
 }

@@ -5,6 +5,9 @@
  *   sender --UPLINK_IN--> host --path--RING--> guest
  *   sender <-UPLINK_OUT-- host <--GUEST_OUT--- guest
  *
+ * With --send the host also holds the guest's data, the guest has the longer stream, and the
+ * path lies before UPLINK_OUT. The "sender" is then the guest's peer.
+ *
  * Times are milliseconds from the start of the connection.
  */
 #ifndef SIM_H
@@ -140,8 +143,17 @@ enum hazard {
 
 struct held;
 
+/* What the host holds of one direction. */
+struct store {
+	struct held *newest;
+	u32 segments;
+	u32 bytes;
+	u32 cost;
+};
+
 struct host {
 	struct vs_conn conn;
+	struct vs_outbound half;	/* conn.twin, once it has started */
 	struct vs_policy policy;
 	struct vs_lateness lateness;
 	u32 diverted_until;	/* the guest's packets can be read but not changed */
@@ -161,10 +173,8 @@ struct host {
 	u8 unseen;
 	u8 opaque;
 
-	struct held *newest;
-	u32 segments;
-	u32 bytes;
-	u32 cost;
+	struct store inbound;
+	struct store outbound;
 	u64 counters[VS_NR_COUNTERS];
 };
 
@@ -176,6 +186,7 @@ struct witness {
 	u64 retractions;
 	u32 unreset_at;		/* the last event before the sender's reset was held back */
 	u32 max_guest_window;
+	u32 guest_told;		/* the highest ACK number that the guest was sent */
 	u32 paused_ms;
 	u32 done_at;		/* when the guest had the whole stream */
 	bool aborted;
@@ -187,6 +198,7 @@ struct witness {
 struct sim {
 	u64 random;
 	bool trace;
+	bool send;
 	bool clean;		/* nothing goes wrong but short waits for the CPU */
 	u32 now;
 	u32 steps;
@@ -208,6 +220,7 @@ struct sim {
 extern struct sim sim;
 /* Apart from the rest, so that a signal never finds it cleared. */
 extern u64 current_seed;
+extern const char *current_mode;
 
 /* SplitMix64. */
 static inline u32 random32(void)
@@ -241,7 +254,7 @@ static inline bool fault(u8 rate)
 
 static inline void meet(enum hazard hazard)
 {
-	if (sim.host.segments)
+	if (sim.send ? sim.host.outbound.segments : sim.host.inbound.segments)
 		sim.met |= BIT(hazard);
 }
 
@@ -273,7 +286,8 @@ u32 link_due(enum link_id id);
 bool link_receive(enum link_id id, struct packet *packet);
 
 /* path.c */
-void path_send(const struct vs_tcp *tcp, u32 offset);
+void path_to_guest(const struct vs_tcp *tcp, u32 offset);
+void path_to_sender(const struct vs_tcp *tcp, u32 offset);
 bool path_is_shaping(void);
 bool path_is_plain(void);
 
@@ -296,6 +310,12 @@ static inline u32 fin_seq(const struct end *end)
 	return end->iss + 1 + end->total;
 }
 
+/* The end whose data crosses the path. */
+static inline struct end *main_writer(void)
+{
+	return sim.send ? &sim.guest : &sim.sender;
+}
+
 static inline bool tcp_done(const struct end *end)
 {
 	return end->state == ABORTED || (end->got_fin && end->snd_una == fin_seq(end) + 1);
@@ -304,19 +324,29 @@ static inline bool tcp_done(const struct end *end)
 /* host.c */
 void host_from_sender(struct packet *packet);
 void host_from_guest(struct packet *packet);
+void host_tap(const struct packet *packet);
 void host_tick(void);
 void host_moved(void);
 void host_too_big(void);
 void host_forget(void);
-bool host_has(u32 from, u32 to);
+bool host_has(const struct end *receiver, u32 from, u32 to);
 
 /* promises.c */
 void check_early_ack(const struct vs_tcp *tcp);
+void check_own_packet(const struct vs_tcp *tcp);
+void check_bottleneck(void);
 void check_to_guest(const struct vs_tcp *tcp);
 void check_to_sender(const struct vs_tcp *tcp, bool changed);
 void check_kept(u32 from, u32 to);
 void check_step(void);
 void check_outcome(void);
+
+/* sending.c */
+void check_ack_to_guest(const struct vs_tcp *tcp);
+void check_to_peer(const struct vs_tcp *tcp);
+void check_kept_for_peer(u32 from, u32 to);
+void check_outbound_step(void);
+void check_outbound_outcome(void);
 
 /* scenario.c */
 void scenario_choose(void);

@@ -135,7 +135,7 @@ static void take(struct end *end, struct vs_range range)
 	end->got_fin = end->rcv_nxt == fin_seq(end->peer) + 1;
 	/* Linux delays its ACK for any amount of data while the program lags behind. */
 	end->ack_now |= end->got_fin || (end->rcv_nxt - end->rcv_wup > end->mss && !end->read_size);
-	if (end->got_fin && end == &sim.guest)
+	if (end->got_fin && end->peer == main_writer())
 		sim.witness.done_at = sim.now;
 	end->ack_at = min_t(u32, end->ack_at, sim.now + DELAYED_ACK_MS);
 	sim.calm_at = max_t(u32, sim.calm_at, sim.now);
@@ -182,8 +182,9 @@ static void on_reset(struct end *end, const struct vs_tcp *tcp)
 		end->state = CLOSED;
 	} else {
 		require(end->peer->state == ABORTED, "a live connection was reset");
-		require(end == &sim.sender || !vs_before(end->rcv_nxt, sim.sender.snd_una) ||
-			sim.host.counters[VS_ABORTED_BYTES],
+		require(!vs_before(end->rcv_nxt, end->peer->snd_una) ||
+			sim.host.counters[VS_ABORTED_BYTES] ||
+			(end == &sim.sender && sim.host.diverted_until),
 			"a reset overtook acknowledged data");
 		end->state = ABORTED;
 	}

@@ -185,12 +185,15 @@ static bool is_unheard(const struct end *end)
 static void time_out(struct end *end)
 {
 	/* Two shrunken windows hang real TCPs too. That counts only if the host takes part. */
-	if (is_unheard(end) && is_unheard(end->peer) && !(sim.host.tracking && sim.host.conn.offer))
+	bool hung = is_unheard(end) && is_unheard(end->peer) &&
+		    !(sim.host.tracking && (sim.host.conn.offer || sim.host.half.conn.offer));
+
+	if (hung)
 		tcp_send(end, end->snd_max, 0, VS_ACK);
 	if (sim.now <= sim.excused_until + (RTO_MS << MAX_BACKOFF))
 		end->unanswered = 0;
 	if (++end->unanswered > MAX_UNANSWERED) {
-		require(end->peer->state == ABORTED, "an end gave up on a peer that lives");
+		require(end->peer->state == ABORTED || hung, "an end gave up on a peer that lives");
 		end->state = ABORTED;
 		return;
 	}
@@ -203,9 +206,9 @@ static void time_out(struct end *end)
 	} else if (end->snd_una != end->snd_max && (end->snd_wnd || !end->bsd)) {
 		end->timeouts++;
 		/* It searches for a size that gets through, as tcp_mtu_probing does. */
-		if (end == &sim.sender && sim.path.mss)
+		if (end == main_writer() && sim.path.mss)
 			tcp_lower_mss(end, sim.path.mss);
-		if (end == &sim.sender && sim.path.max_packet)
+		if (end == main_writer() && sim.path.max_packet)
 			end->max_packet = min_t(u32, end->max_packet, sim.path.max_packet);
 		end->cwnd = end->max_packet;
 		end->repaired = end->snd_una;
@@ -229,7 +232,7 @@ static void read_all(struct end *end)
 		end->read_seq += min_t(u32, end->rcv_nxt - end->read_seq, end->read_size);
 		end->read_at = sim.now + READ_MS;
 		sim.calm_at = max_t(u32, sim.calm_at, sim.now);
-		if (sim.host.conn.release.seg)
+		if (sim.send ? sim.host.half.conn.release.seg : sim.host.conn.release.seg)
 			meet(MET_SLOW_READER);
 	} else {
 		end->read_seq = end->rcv_nxt;
