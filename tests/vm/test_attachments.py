@@ -3,6 +3,7 @@
 
 from rig import module, netlink
 from rig.attachment import ATTACHMENTS, each_scripted, over
+from rig.download import DATA, Download, add_sending_guest
 from rig.network import send_to_paused
 from rig.script import numbers
 
@@ -14,6 +15,15 @@ def test_a_paused_guest_has_a_megabyte_acknowledged_and_reads_it_later(net, gues
     port = netlink.port(net.host, guest.port)
     assert port.attachment == net.attachment.kind
     assert port.bridge == ("br0" if port.attachment in ("bridge", "ovs") else "-")
+
+
+@each_scripted
+def test_a_client_reads_from_a_paused_guest(net):
+    guest = add_sending_guest(net)
+    for address in guest.address, guest.address6:
+        held = Download(guest, net.client, address).lend()
+        with guest.paused():
+            assert held.read() == DATA
 
 
 @each_scripted

@@ -15,6 +15,8 @@ def test_a_paused_guest_has_a_megabyte_acknowledged_and_reads_it_later(net, gues
 
 
 def test_both_directions_survive_repeated_pauses(net, guest, ipv6):
+    """Over IPv6 the host holds the guest's data too."""
+    net.set("conf/br0/send", int(ipv6))
     address = guest.address6 if ipv6 else guest.address
     transfer = net.client.connect(address, bytes=15_000_000, reverse=15_000_000)
     with accelerating(15_000_000):
@@ -26,6 +28,7 @@ def test_both_directions_survive_repeated_pauses(net, guest, ipv6):
                 time.sleep(0.06)
             time.sleep(0.03)
         transfer.finish()
+    assert bool(module.stat("send_early_bytes")) == ipv6
 
 
 def test_a_guest_behind_a_veth_is_served(net):
