@@ -166,6 +166,9 @@ FINDINGS = {
     # The datapath goes on using the old port for a moment, and must not learn it again.
     "bond on Open vSwitch": "attachment=ovs host=routed cpu=waiting guest=bonded reader=slow"
     " opener=guest nat=on firewall=ip uplink=slow_return ecn=on event=drain fail_over=bond",
+    # The probe that looks for the guest comes through the hook, and must not pass for the peer.
+    "download from a bond on Open vSwitch": "send=download attachment=ovs cpu=waiting"
+    " guest=bonded path=dsl fail_over=bond",
     # The answers to lateness probes reach the sender as duplicate ACKs.
     "slow line without SACK": "mtu=1420 attachment=ovs host=routed guest=served_router line=slow"
     " flowtable=bridge path=reordering congestion=bbr sack=off event=qdisc_added event2=drain",

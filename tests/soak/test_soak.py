@@ -25,7 +25,7 @@ STALL_SECONDS = 300
 # the disturbances rest for a stream that is still this long, and its next try has a clear path.
 CALM_AFTER_SECONDS = 110
 REPORT_SECONDS = 30
-REPORTED = "flows", "held_bytes", "early_acks", "local_retransmits", "ring_full"
+REPORTED = "flows", "held_bytes", "early_acks", "send_early_acks", "local_retransmits", "ring_full"
 SUSPECTS, SUSPECT_SECONDS = 3, 45
 # Queues that overflow lose packets for as long as the emulator lags. TCP then backs off until it
 # looks stalled, with or without vSnoop. So they are short only while the meddler wants it.
@@ -43,7 +43,8 @@ class Group:
         options = {
             "port": dice.choice([5001, 5001, 5002]),
             "bytes": int(10 ** dice.uniform(3, 5.7)),
-            "reverse": dice.choice([0, int(10 ** dice.uniform(3, 5))]),
+            "reverse": dice.choice([0, int(10 ** dice.uniform(3, 5.7))]),
+            "local_read_delay": dice.choice([0, 0, 2000]),
             "read_delay": dice.choice([0, 0, 2000]),
             "connection": dice.choice(["established", "reused"]),
             "congestion": dice.choice(["reno", "cubic", "bbr"]),
@@ -124,6 +125,7 @@ class Meddler:
             (2, ("knobs", 5, self.change, "max_memory", 1 << dice.randint(18, 25), self.memory)),
             (2, ("knobs", 3, self.change, "max_flows", dice.randint(1, 1000), 100_000)),
             (2, ("knobs", 5, self.change, f"port/{guest.port}/eager", 1, "inherit")),
+            (2, ("knobs", 3, self.change, f"port/{guest.port}/send", 0, "inherit")),
             (1, ("knobs", 2, self.change, "conf/br0/observe", 1, 0)),
             (1, ("knobs", 2, self.change, f"port/{guest.port}/mode", "off", "auto")),
             (0.5, ("knobs", 2, self.change, "conf/br0/enable", 0, 1)),
@@ -235,6 +237,7 @@ def test_every_stream_is_whole_and_nothing_stays_behind():
     module.load()
     with closing(Network()) as net:
         net.set("conf/br0/eager", 0)
+        net.set("conf/br0/send", 1)
         build(net)
         try:
             totals, crowd = soak(net, random.Random(seed), duration, connections)
@@ -247,6 +250,7 @@ def test_every_stream_is_whole_and_nothing_stays_behind():
     module.unload()
     assert stats["lost_bytes"] == stats["refused_bytes"] == 0
     assert stats["early_bytes"] >= stats["data_bytes"] / 4, "too little was accelerated"
+    assert stats["send_early_bytes"] >= stats["send_data_bytes"] / 8, "too little was sent on"
     assert stats["ring_full"] and stats["local_retransmits"], "the disturbances did not strike"
     assert totals["calm_seconds"] <= duration / 4, "the disturbances rested for too long"
     assert crowd >= connections * 0.9, "too few connections were open at once"

@@ -64,7 +64,8 @@ def examine(
         # What hangs or cannot connect on the plain bridge tells nothing about the module.
         void = off.status >= Status.HUNG or not off.seconds
         result = "skipped" if void else "passed"
-        print(f"  {result}: {verdict}; {on.counters.get('early_bytes', 0) // 1000} KB early")
+        early = sum(on.counters.get(name, 0) for name in ("early_bytes", "send_early_bytes"))
+        print(f"  {result}: {verdict}; {early // 1000} KB early")
         return result
     print(f"  FOUND {verdict.fault.value}: {verdict}")
     if options.shrink:

@@ -109,6 +109,7 @@ def any_event(composition: Composition) -> bool:
 
 
 TABLE: list[Factor[Scene]] = [
+    Factor("send", 0.5, {"off": nothing, "on": host.send, "download": host.download}),
     Factor("ip", 0.3, {"4": nothing, "6": Scene.use_ipv6}),
     Factor("mtu", 0.2, {"1500": nothing, "9000": setting(mtu=9000), "1420": setting(mtu=1420)}),
     Factor("offloads", 0.15, {"on": nothing, "off": setting(offloads=False)}),

@@ -55,6 +55,16 @@ def routed(scene: Scene) -> None:
     scene.assign(scene.host, "br0", INSIDE, HOST)
 
 
+def send(scene: Scene) -> None:
+    scene.knobs = {"conf/br0/send": 1} | scene.knobs
+
+
+def download(scene: Scene) -> None:
+    """The two programs change places, and what they write crosses the path and its faults."""
+    send(scene)
+    scene.traffic.download = True
+
+
 def translate(scene: Scene) -> None:
     family = "ip6" if scene.ipv6 else "ip"
     inward = f'iifname "uplink" meta l4proto tcp dnat to {scene.target}'
@@ -146,4 +156,4 @@ def short_ring(scene: Scene) -> None:
 
 
 def slow_return(scene: Scene) -> None:
-    scene.host.tc.append("qdisc add dev uplink root tbf rate 5mbit burst 16k latency 50ms")
+    scene.host.tc.append("qdisc replace dev uplink root tbf rate 5mbit burst 16k latency 50ms")

@@ -22,8 +22,8 @@ IPV4_SUBNETS = "192.0.2", "198.51.100", "203.0.113"
 HOST, CLIENT, GUEST = 1, 2, 11
 GUEST_MAC = "02:00:00:00:00:11"
 PHASES = 9
-# Older releases lack these, and behave as if they were 1.
-NEWER_KNOBS = "/eager", "/forwarded"
+# Older releases lack these. They behave as if the first two were 1, and the last 0.
+NEWER_KNOBS = "/eager", "/forwarded", "/send"
 
 
 def write_knob(name: str, value: object) -> None:

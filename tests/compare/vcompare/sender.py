@@ -20,12 +20,25 @@ def ecn(scene: Scene) -> None:
 
 
 def path(netem: str) -> Action:
-    """The whole delay is on the way to the host."""
-    return lambda scene: scene.client.tc.append(f"qdisc add dev eth0 root netem {netem}")
+    """The whole delay is on the way of the data."""
+
+    def add(scene: Scene) -> None:
+        node, device = (scene.host, "uplink") if scene.traffic.download else (scene.client, "eth0")
+        node.tc.append(f"qdisc replace dev {device} root netem {netem}")
+
+    return add
 
 
 def single_segments(scene: Scene) -> None:
     scene.client.ip.append("link set eth0 gso_max_segs 1")
+
+    def in_server(_: str) -> None:
+        """Later factors decide which device that is."""
+        if scene.traffic.download and scene.offloads:
+            device = scene.guest_nic if scene.server is scene.guest else "eth0"
+            scene.server.ip.append(f"link set {device} gso_max_segs 1")
+
+    scene.port_setup.append(in_server)
 
 
 def connect(scene: Scene, peer: str = "eth0") -> None:
@@ -56,7 +69,8 @@ def every(count: int, device: str, action: str, burst: int = 1) -> Action:
         chosen = f"numgen inc mod {count} {{ {numbers} }}"
         ip = "ip6" if scene.ipv6 else "ip"
         rule = f"tcp flags & (syn | rst) == 0 {chosen} {action.replace('IP', ip)}"
-        scene.client.filter_ingress(device, "fault", rule)
+        turned = {"near": "far", "far": "near"}[device]
+        scene.client.filter_ingress(turned if scene.traffic.download else device, "fault", rule)
         connect_through_wire(scene)
         single_segments(scene)
 

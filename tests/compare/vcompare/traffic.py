@@ -205,21 +205,31 @@ class Traffic:
     def __init__(self) -> None:
         self.clients: list[End] = []
         self.guests: list[End] = []
+        # The program at the guest's end is a ClientEnd, and that at the client's a GuestEnd.
+        self.download = False
         self.guest_runs = True
         self.turns = Turns()
         self.guest_wakes = 0.0
         self.patience = PATIENCE
         self.timers: list[tuple[float, int, Script]] = []
         self.order = itertools.count()
-        # Scripts that start when the guest has read so many bytes.
+        # Scripts that start when the readers have so many bytes.
         self.triggers: list[tuple[int, Script]] = []
         self.borrowed = self.unearned = 0
+
+    @property
+    def writers(self) -> list[End]:
+        return self.guests if self.download else self.clients
+
+    @property
+    def readers(self) -> list[End]:
+        return self.clients if self.download else self.guests
 
     def start(self, script: Script, delay: float = 0.0) -> None:
         heapq.heappush(self.timers, (time.monotonic() + delay, next(self.order), script))
 
     def run_scripts(self) -> None:
-        while self.triggers and sum(end.got for end in self.guests) >= self.triggers[0][0]:
+        while self.triggers and sum(end.got for end in self.readers) >= self.triggers[0][0]:
             self.start(self.triggers.pop(0)[1])
         while self.timers and self.timers[0][0] <= time.monotonic():
             script = heapq.heappop(self.timers)[2]
@@ -234,8 +244,8 @@ class Traffic:
             self.run_scripts()
 
     def sample(self) -> None:
-        """Notes how much has been acknowledged to a client that the guest's kernel lacks."""
-        for client, guest in zip(self.clients, self.guests, strict=True):
+        """Notes how much has been acknowledged to a writer that its reader's kernel lacks."""
+        for client, guest in zip(self.writers, self.readers, strict=True):
             if not client.status and not guest.status:
                 acknowledged = client.sent - client.queued(termios.TIOCOUTQ)
                 debt = acknowledged - guest.got - guest.queued(termios.FIONREAD)

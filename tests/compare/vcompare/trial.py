@@ -54,21 +54,21 @@ def connect(scene: Scene) -> list[tuple[socket.socket, socket.socket]]:
     """Returns the client's and the guest's socket of each connection."""
     workload = scene.workload
 
-    def open_socket(node: system.Node, congestion: str) -> socket.socket:
+    def open_socket(node: system.Node, writes: bool) -> socket.socket:
         sock = node.open_socket(scene.family)
+        congestion = workload.congestion if writes else workload.guest_congestion
         sock.setsockopt(socket.IPPROTO_TCP, TCP_CONGESTION, congestion.encode())
+        if writes:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, workload.nodelay)
+        elif workload.receive_buffer:
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, workload.receive_buffer)
         return sock
 
     def client_socket() -> socket.socket:
-        sock = open_socket(scene.client, workload.congestion)
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, workload.nodelay)
-        return sock
+        return open_socket(scene.client, not scene.traffic.download)
 
     def guest_socket() -> socket.socket:
-        sock = open_socket(scene.server, workload.guest_congestion)
-        if workload.receive_buffer:
-            sock.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, workload.receive_buffer)
-        return sock
+        return open_socket(scene.server, scene.traffic.download)
 
     listener = client_socket() if scene.guest_connects else guest_socket()
     listener.bind(("", SERVICE))
@@ -117,8 +117,9 @@ def play(scene: Scene) -> Outcome:
     if round_seconds:
         traffic.sleep((round_seconds * scene.phase / PHASES - time.monotonic()) % round_seconds)
     for number, (client, guest) in enumerate(pairs):
-        traffic.clients.append(ClientEnd(client, scene.workload, number))
-        traffic.guests.append(GuestEnd(guest, scene.workload, number))
+        writer, reader = (guest, client) if traffic.download else (client, guest)
+        traffic.writers.append(ClientEnd(writer, scene.workload, number))
+        traffic.readers.append(GuestEnd(reader, scene.workload, number))
     turn: list[object] = []
     scene.workload.pending_events = len(scene.events)
     for number, event in enumerate(scene.events, 1):
