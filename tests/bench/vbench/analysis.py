@@ -16,6 +16,12 @@ LABELS = {
     "haproxy": "HAProxy",
     "limit": "limit",
 }
+SEND_LABELS = {
+    "plain": "plain bridge",
+    "send": "vSnoop, send",
+    "haproxy": "HAProxy",
+    "limit": "limit",
+}
 NO_FIGURES = "retransmits", "series_"
 
 
@@ -32,6 +38,6 @@ def figures(cell: Cell, result: Result) -> Figures:
         for metric, values in metrics.items():
             if not subject.startswith("probe") and not metric.startswith(NO_FIGURES):
                 found.setdefault(metric, {})[subject] = Distribution(values)
-    if cell.workload == "transfer":
+    if cell.workload in ("transfer", "download"):
         found["read_ms"]["limit"] = read_limit(cell, result.samples)
     return found

@@ -15,6 +15,7 @@ MACHINES = {
     "kvm": "--hypervisor=kvm",
     "bare": "--hypervisor=none --clock=instruction",
     "namespaces": "--hypervisor=none --clock=instruction",
+    "network": "--hypervisor=none --clock=instruction",
 }
 
 
@@ -39,6 +40,9 @@ class Cell:
     vintage: bool = False
     rto_min: int = 0
     loss_probes: bool = True
+    cap: int = 0
+    congestion: str = "cubic"
+    pvtcp: bool = False
 
     @property
     def conditions(self) -> str:
@@ -53,6 +57,9 @@ class Cell:
         words += ["Reno"] * self.vintage
         words += [f"RTO {self.rto_min} ms"] * bool(self.rto_min)
         words += ["no TLP"] * (not self.loss_probes)
+        words += [f"capped at {self.cap}%"] * bool(self.cap)
+        words += [self.congestion] * (self.congestion != "cubic")
+        words += ["PVTCP"] * self.pvtcp
         return ", ".join(words)
 
     @property
@@ -68,6 +75,23 @@ PORT_COUNTS = 20, 2000
 PAPER = Cell(machine="xen-one-core", load=60, rtt=0.2, size=100 * KB)
 SHARES = Cell("shares", "namespaces", guests=5, load=0, rtt=1, size=0)
 PAIR = Cell("messages", guests=2, load=0, from_guest=True, size=0)
+DOWNLOAD = Cell("download")
+CAPPED = replace(DOWNLOAD, machine="xen-credit2", guests=1, cap=25)
+# The round trip in ms, the bottleneck, and the megabytes of a trial.
+PATH_CASES = {
+    "0.1% loss, 20 ms": (20, "rate 100mbit limit 200 loss 0.1%", 8),
+    "1% loss, 20 ms": (20, "rate 100mbit limit 200 loss 1%", 3),
+    "2% loss, 5 ms": (5, "rate 100mbit limit 200 loss 2%", 3),
+    "0.5% loss, 200 ms": (200, "rate 100mbit limit 2000 loss 0.5%", 3),
+    "reordering, 20 ms": (20, "rate 100mbit limit 200 delay 2ms reorder 2%", 5),
+    "shallow queue, 20 ms": (20, "rate 100mbit limit 20", 5),
+    "deep queue, 20 ms": (20, "rate 20mbit limit 500", 5),
+    "200 ms": (200, "rate 50mbit limit 800", 10),
+}
+SHARED_CASES = {
+    "short queue, 20 ms": (20, "rate 10mbit limit 20"),
+    "long queue, 50 ms": (50, "rate 10mbit limit 100"),
+}
 
 EXPERIMENTS = {
     "core": [Cell(guests=g, rtt=r, size=s) for g in (3, 5) for r in (5, 20) for s in SIZES],
@@ -106,6 +130,23 @@ EXPERIMENTS = {
             )
         ),
         *(Cell("slow-reader", load=percent) for percent in (0, 100)),
+    ],
+    "download": [
+        replace(cell, rtt=rtt, size=size)
+        for cell in (DOWNLOAD, replace(DOWNLOAD, guests=5), CAPPED)
+        for rtt in (5, 20)
+        for size in SIZES
+    ],
+    "download-idle": [replace(DOWNLOAD, load=0, rtt=r, size=s) for r in (0.2, 5) for s in SIZES],
+    "download-guests": [
+        replace(DOWNLOAD, rtt=20, congestion="bbr"),
+        replace(DOWNLOAD, rtt=20, pvtcp=True),
+    ],
+    "download-programs": [Cell("https", rtt=20, new=True), Cell("database", rtt=20)],
+    "download-cpu": [Cell("download-cpu", size=20 * MB)],
+    "download-paths": [
+        Cell(workload, "network", guests=2, load=0, rtt=0, size=0)
+        for workload in ("paths", "shared")
     ],
     "attachments": [Cell("attachments")],
     "paper": [replace(PAPER, vintage=True), PAPER],

@@ -6,7 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from . import targets
-from .analysis import LABELS, Figures
+from .analysis import LABELS, SEND_LABELS, Figures
 from .experiments import Cell
 from .stats import Distribution, Estimate
 from .store import Result
@@ -55,12 +55,22 @@ def transfer_tables(figures: dict[Cell, Figures]) -> list[str]:
     return tables
 
 
+def download_tables(figures: dict[Cell, Figures]) -> list[str]:
+    rows = [["conditions", "trials", *SEND_LABELS.values()]]
+    for cell in (cell for cell in figures if cell.workload == "download"):
+        times = figures[cell]["read_ms"]
+        spreads = [spread(times[path]) for path in SEND_LABELS]
+        rows.append([cell.conditions, str(times["send"].trials), *spreads])
+    return [table("ms until the client has read all from the guest", rows)] if rows[1:] else []
+
+
 def workload_table(cell: Cell, figures: Figures) -> str:
     subjects = list(next(iter(figures.values())))
     rows = [["", "trials", *figures]]
     for subject in subjects:
         values = [by_subject[subject] for by_subject in figures.values()]
-        rows.append([LABELS.get(subject, subject), str(values[0].trials), *map(spread, values)])
+        label = (LABELS | SEND_LABELS).get(subject, subject)
+        rows.append([label, str(values[0].trials), *map(spread, values)])
     return table(f"{cell.workload}: {cell.conditions}", rows)
 
 
@@ -98,7 +108,9 @@ def write(results: dict[Cell, Result], figures: dict[Cell, Figures], directory: 
     if len({(result.kernel, result.module) for result in results.values()}) > 1:
         parts.append("These cells come from more than one version of the kernel or the module.\n")
     parts += transfer_tables(figures)
-    parts += [workload_table(c, f) for c, f in figures.items() if c.workload != "transfer"]
+    parts += download_tables(figures)
+    others = {c: f for c, f in figures.items() if c.workload not in ("transfer", "download")}
+    parts += [workload_table(*item) for item in others.items()]
     if checks := [check for item in figures.items() for check in targets.checks(*item)]:
         parts.append(target_table(checks))
     text = "\n".join(parts)

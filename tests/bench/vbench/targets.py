@@ -48,6 +48,39 @@ def transfer(cell: Cell, figures: Figures) -> Iterator[Check]:
     yield check("read time / plain bridge's", 1.03, "read_ms", "plain")
 
 
+def download(cell: Cell, figures: Figures) -> Iterator[Check]:
+    def check(target: str, bound: float, reference: str) -> Check:
+        times = figures["read_ms"]
+        return Check(target, bound, cell.conditions, times["send"].over(times[reference]))
+
+    if cell.load:
+        yield check("download / limit", 1.15, "limit")
+        yield check("download / HAProxy's", 1, "haproxy")
+    yield check("download / plain bridge's", 1.03, "plain")
+
+
+def download_cpu(cell: Cell, figures: Figures) -> Iterator[Check]:
+    cost = figures["instructions_per_kb"]
+    yield Check("host CPU, send / HAProxy", 1, cell.conditions, cost["send"].over(cost["haproxy"]))
+
+
+def paths(_: Cell, figures: Figures) -> Iterator[Check]:
+    for case, own in figures["guest_mbit_per_s"].items():
+        ratio = own.over(figures["host_mbit_per_s"][case])
+        yield Check("rate, guest's CUBIC / host's", 1 / 0.9, case, ratio)
+        guest, host = (figures[f"{who}_resends"][case].values.sum() for who in ("guest", "host"))
+        counts = f"{case}: {host:g} / {guest:g}"
+        yield Check("resends, host's / guest's", 1.2, counts, exact(float(host / max(guest, 1))))
+
+
+def shared(_: Cell, figures: Figures) -> Iterator[Check]:
+    for case, ratios in figures["host_over_linux"].items():
+        ratio = ratios.median
+        yield Check("rate at one bottleneck, host / Linux", 1.25, case, ratio)
+        inverse = Estimate(1 / ratio.value, 1 / ratio.high, 1 / ratio.low)
+        yield Check("rate at one bottleneck, Linux / host", 1.25, case, inverse)
+
+
 def against_eager(cell: Cell, figures: Figures) -> Iterator[Check]:
     """What it costs a busy guest that early ACKs begin only once it is found to be late."""
     if not (cell.load and 0 < cell.size <= 10 * MB):
@@ -176,6 +209,8 @@ def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges |= {"savings": savings, "slow-reader": savings}
     judges |= {"shares": shares, "shaping-cost": shaping_cost}
     judges |= {"timeouts": timeouts, "recovery": recovery, "guest-cpu": guest_cpu}
+    judges |= {"download": download, "download-cpu": download_cpu}
+    judges |= {"paths": paths, "shared": shared}
     judges |= {"messages": messages, "connects": connects}
     own = judges[cell.workload](cell, figures) if cell.workload in judges else ()
     return [*own, *against_eager(cell, figures)]

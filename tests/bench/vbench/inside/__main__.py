@@ -17,6 +17,7 @@ from . import (
     ports,
     programs,
     savings,
+    sending,
     shaping_cost,
     shares,
     testbed,
@@ -30,6 +31,12 @@ WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "slow-reader": savings.estimates,
     "attachments": transfer.attachments,
     "host-cpu": transfer.host_cpu,
+    "download": sending.times,
+    "download-cpu": sending.host_cpu,
+    "https": sending.https,
+    "database": sending.database,
+    "paths": sending.paths,
+    "shared": sending.shared,
     "iperf3": programs.iperf3,
     "nginx": programs.nginx,
     "web": programs.web,
@@ -54,6 +61,8 @@ def measure(cell: Cell, rounds: int) -> None:
     counters = {name: value - before[name] for name, value in host.counters().items()}
     if "vsnoop" in samples and not counters["data_bytes"]:
         raise RuntimeError("vSnoop has seen none of the data")
+    if "send" in samples and not counters["send_data_bytes"]:
+        raise RuntimeError("vSnoop has seen none of the guest's data")
     print(json.dumps([cell.name, samples, {k: v for k, v in counters.items() if v}]), flush=True)
 
 

@@ -25,7 +25,7 @@ def load_module() -> None:
     run("insmod", f"{os.environ['LAB_MODULES']}/vsnoop.ko")
 
 
-def enable(on: bool, eager: bool = False) -> None:
+def enable(on: bool, eager: bool = False, send: bool = False) -> None:
     """Drains first. Where the guests are on no bridge, it serves only the first."""
     if ATTACHMENT.exists() and ATTACHMENT.read_text().strip() in ("routed", "tc"):
         knobs = Path("/proc/sys/net/vsnoop/port", run("guest", "port", "1").strip())
@@ -34,6 +34,7 @@ def enable(on: bool, eager: bool = False) -> None:
         return
     sysctl("net.vsnoop.conf.br0.enable", 0)
     sysctl("net.vsnoop.conf.br0.eager", int(eager))
+    sysctl("net.vsnoop.conf.br0.send", int(send))
     sysctl("net.vsnoop.conf.br0.enable", int(on))
 
 

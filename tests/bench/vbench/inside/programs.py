@@ -7,6 +7,7 @@ import random
 import shlex
 import socket
 import time
+from functools import cache
 from http.client import HTTPConnection
 
 from ..experiments import Cell
@@ -87,6 +88,13 @@ def nginx(cell: Cell, rounds: int) -> Samples:
     return samples
 
 
+@cache
+def start_database() -> None:
+    run("guest", "run", "2", "mkdir", "-p", "/run/database/shop")
+    mariadb = f"--defaults-file={PROGRAMS}/mariadb.cnf", f"--init-file={PROGRAMS}/shop.sql"
+    serve(2, MARIADB_PORT, "mariadbd", *mariadb)
+
+
 def web(cell: Cell, rounds: int) -> Samples:
     """The proxy stands between PHP and the database, where the large results pass."""
 
@@ -101,9 +109,7 @@ def web(cell: Cell, rounds: int) -> Samples:
     def turn(path: str, _: int) -> dict[str, list[float]]:
         return {"page_ms": [page(path) for _ in range(REQUESTS_PER_TURN)]}
 
-    run("guest", "run", "2", "mkdir", "-p", "/run/database/shop")
-    mariadb = f"--defaults-file={PROGRAMS}/mariadb.cnf", f"--init-file={PROGRAMS}/shop.sql"
-    serve(2, MARIADB_PORT, "mariadbd", *mariadb)
+    start_database()
     php = "-n", "-d", "extension=mysqlnd", "-d", "extension=mysqli"
     serve(1, PHP_PORT, "php", *php, "-S", f"0.0.0.0:{PHP_PORT}", f"{PROGRAMS}/page.php")
     page("plain")

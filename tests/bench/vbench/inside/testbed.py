@@ -16,7 +16,8 @@ from .host import run
 
 PROGRAMS = Path(__file__).resolve().parents[2] / "programs"
 GUEST, PROXY, LIMIT = "192.0.2.11", "192.0.2.1", "192.0.2.3"
-ADDRESS = {"plain": GUEST, "vsnoop": GUEST, "eager": GUEST, "haproxy": PROXY, "limit": LIMIT}
+SERVED = "vsnoop", "eager", "send"
+ADDRESS = dict.fromkeys(("plain", *SERVED), GUEST) | {"haproxy": PROXY, "limit": LIMIT}
 PATHS = ["plain", "vsnoop", "eager", "haproxy"]
 LARGE_BUFFERS = f"4096 {16 << 20} {32 << 20}"
 SLICE_MS, LOAD_PERIOD_MS = 30, 100
@@ -46,7 +47,8 @@ def start() -> None:
 
 def period_ms(cell: Cell) -> int:
     """Pauses that are spread over this long start the trials at every phase of the scheduler."""
-    return SLICE_MS * cell.guests if cell.load in (0, 100) else LOAD_PERIOD_MS
+    whole_slices = cell.load in (0, 100) and not cell.cap
+    return SLICE_MS * cell.guests if whole_slices else LOAD_PERIOD_MS
 
 
 def set_vintage(on: bool) -> None:
@@ -73,12 +75,16 @@ def conditions(cell: Cell) -> Iterator[None]:
     run("shape", "1gbit", str(cell.rtt))
     if cell.vintage:
         set_vintage(True)
+    if cell.cap:
+        run("xl", "sched-credit2", "-d", "g1", "-c", str(cell.cap))
     set_load(cell.load)
     try:
         yield
     finally:
         set_load(0)
         host.enable(False)
+        if cell.cap:
+            run("xl", "sched-credit2", "-d", "g1", "-c", "0")
         if cell.vintage:
             set_vintage(False)
 
@@ -90,7 +96,7 @@ def interleave(
     samples: Samples = {path: defaultdict(list) for path in paths}
     for number in range(rounds):
         for path in random.sample(paths, len(paths)):
-            host.enable(path in ("vsnoop", "eager"), eager=path == "eager")
+            host.enable(path in SERVED, eager=path == "eager", send=path == "send")
             for metric, values in turn(path, number).items():
                 samples[path][metric] += values
     return samples
