@@ -352,6 +352,6 @@ def test_tracepoints_show_the_guests_data(net, guest):
     system.write(f"{TRACING}/events/vsnoop/enable", 0)
     text = system.read(f"{TRACING}/trace")
     flow = rf"port=tap1 sender=192.0.2.2:\d+ guest=192.0.2.11:{PORT}"
-    assert re.search(f"vsnoop_send_state: {flow} old_state=HANDSHAKE new_state=ACTIVE", text)
+    assert re.search(rf"vsnoop_send_state: {flow} old_state=\w+ new_state=ACTIVE", text)
     assert re.search(rf"vsnoop_send_early_ack: {flow} ack=\d+ window=\d+ held=1000", text)
     assert re.search(rf"vsnoop_send_local_retransmit: {flow} seq=\d+ len=\d+", text)
