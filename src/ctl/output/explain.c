@@ -146,7 +146,10 @@ static const struct advice advice[VS_NR_COUNTERS] = {
 		"The host sends only with SACK. Look at net.ipv4.tcp_sack in the guest, and for a firewall that strips the option.",
 		WORTH_A_NOTE,
 	},
-	[VS_PASS_PEER_SERVED] = { "The receiving guest's port holds the data when that helps." },
+	[VS_PASS_PEER_SERVED] = {
+		"Nothing needs doing: the receiving guest's port holds the data when that helps.",
+		WORTH_A_NOTE,
+	},
 	[VS_PASS_BUF_SIZE] = { RAISE_BUF_SIZE, IF_FREQUENT },
 	[VS_PASS_MEMORY_LIMIT] = { RAISE_MAX_MEMORY, IF_EVER },
 	[VS_PASS_FLOW_LIMIT] = {
