@@ -20,7 +20,7 @@ HOLDING, KNOB, GAUGE, COUNTER, SETTING, _, ALL_NETNS, NETNS, ATTACHMENT, DOUBT =
 UPLINK = 20
 NAME, NUMBER, WORD, MIN, MAX, VALUE_SCOPE, VALUE_IFINDEX, VALUE_NETNS = range(2, 10)
 
-INHERITED = {"enable": 0, "observe": 0, "eager": 0, "buf_size": 1 << 24}
+INHERITED = {"enable": 0, "observe": 0, "eager": 0, "send": 0, "buf_size": 1 << 24}
 PORT_KNOBS = {"mode": "auto", "drain": 0, "observe": "inherit", "buf_size": "inherit"}
 RATES = dict.fromkeys(("uplink", "capacity", "host_rate", "min_rate", "max_rate", "via"), 0)
 

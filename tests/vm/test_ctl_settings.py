@@ -103,8 +103,9 @@ def test_a_guests_own_knobs_are_saved_applied_and_given_back(ctl, bridge):
     assert [ctl.knob(f"port/tap0/{knob}") for knob in knobs] == [str(1 << 20), "0", "1", "1"]
 
     own, other = ctl.json("status", "tap0", "tap1")["ports"]
-    assert own["in_force"] == {"buf_size": 1 << 20, "observe": False, "eager": True}
-    assert other["in_force"] == {"buf_size": 2 << 20, "observe": False, "eager": False}
+    off = {"observe": False, "send": False}
+    assert own["in_force"] == off | {"buf_size": 1 << 20, "eager": True}
+    assert other["in_force"] == off | {"buf_size": 2 << 20, "eager": False}
     assert (own["knobs"]["eager"], other["knobs"]["eager"]) == (True, "inherit")
     assert " observe=no,buf_size=1MiB,eager=yes,forwarded=yes " in ctl("status", "db")
     assert "the most is 256MiB" in ctl("set", "tap1", "buf_size=1G", status=2)

@@ -134,7 +134,7 @@ static bool flow_delays_drain(const struct state *now, const struct flow *flow)
 		    same(object->name, flow->port) ||
 		    (!flow->port && object->scope == VSNOOP_SCOPE_PORT &&
 		     same(object->bridge, flow->bridge)))
-			return flow->held;
+			return flow->held || flow->send_held;
 	}
 	return false;
 }
@@ -154,6 +154,12 @@ static void print_held_flows(struct state *now)
 		guest = endpoint_text(&flow->guest);
 		netns = netns_name(&now->namespaces, flow->netns);
 		place = netns_qualify(netns, flow->port ?: flow->bridge ?: VSNOOP_NO_BRIDGE);
+		if (flow->send_held)
+			warn("  %s: %s < %s holds %u bytes; %s", place, sender, guest,
+			     flow->send_held,
+			     flow->port ? "the peer has not taken it" : "its port has gone");
+		if (!flow->held)
+			continue;
 		warn("  %s: %s > %s holds %u bytes; %s", place, sender, guest,
 		     flow->held, !flow->port ? "its port has gone" :
 		     flow->rcv_win ? "the guest does not answer" : "the guest does not read it");

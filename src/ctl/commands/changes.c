@@ -71,7 +71,7 @@ static enum effect effect_of(const struct setting *setting)
 	if (setting->word)
 		return same(setting->word, "on") ? SERVES_MORE : SERVES_LESS;
 	if (same(name, "enable") || same(name, "all_guests") || same(name, "eager") ||
-	    same(name, "forwarded"))
+	    same(name, "forwarded") || same(name, "send"))
 		return setting->number ? SERVES_MORE : SERVES_LESS;
 	if (same(name, "observe") || same(name, "drain"))
 		return setting->number ? SERVES_LESS : SERVES_MORE;

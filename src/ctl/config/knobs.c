@@ -17,9 +17,11 @@ static const struct knob knobs[] = {
 	{ "observe", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "buf_size", VSNOOP_SCOPE_BRIDGE, NUMBER(UNIT_BYTES, VS_BUF_SIZE), .initial = 16 << 20 },
 	{ "eager", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
+	{ "send", VSNOOP_SCOPE_BRIDGE, KNOB_SWITCH, .max = 1 },
 	{ "observe", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
 	{ "buf_size", VSNOOP_SCOPE_PORT, NUMBER(UNIT_BYTES, VS_BUF_SIZE), .inherits = true },
 	{ "eager", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
+	{ "send", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1, .inherits = true },
 	{ "forwarded", VSNOOP_SCOPE_PORT, KNOB_SWITCH, .max = 1 },
 	{ "mode", VSNOOP_SCOPE_PORT, KNOB_MODE },
 	{ "all_guests", VSNOOP_SCOPE_HOST, KNOB_SWITCH, .max = 1 },
@@ -118,7 +120,7 @@ static const char *parse_value(struct setting *setting, const char *text)
 	if (!strcasecmp(text, INHERIT) && setting->knob->kind != KNOB_MODE) {
 		setting->word = INHERIT;
 		return inherits ? NULL :
-		       "is only for a port's or guest's buf_size, observe and eager";
+		       "is only for a port's or guest's buf_size, observe, eager and send";
 	}
 	switch (setting->knob->kind) {
 	case KNOB_SWITCH:

@@ -60,7 +60,7 @@ _vsnoopctl() {
 		case $prev in
 		mode) _vsnoopctl_words auto on off ;;
 		all_guests | enable | forwarded | uplink) _vsnoopctl_words yes no ;;
-		observe | eager) _vsnoopctl_words yes no inherit ;;
+		observe | eager | send) _vsnoopctl_words yes no inherit ;;
 		via | capacity | host_rate) _vsnoopctl_words auto ;;
 		min_rate | max_rate) _vsnoopctl_words none ;;
 		buf_size) _vsnoopctl_words inherit ;;
@@ -69,7 +69,7 @@ _vsnoopctl() {
 		if [[ $prev == "$command" || $prev == -* ]]; then
 			_vsnoopctl_targets "$1"
 		fi
-		[[ $command != set ]] || _vsnoopctl_words {enable,observe,eager,buf_size}= \
+		[[ $command != set ]] || _vsnoopctl_words {enable,observe,eager,send,buf_size}= \
 			{mode,forwarded,all_guests}= max_{flows,memory}= \
 			{drain,orphan,idle,give_up}_timeout=
 		_vsnoopctl_words {uplink,capacity,via,{host,min,max}_rate}=

@@ -140,7 +140,7 @@ def timeouts(cell: Cell, rounds: int) -> Samples:
     set_timers(senders, cell)
     with testbed.conditions(cell):
         if cell.parallel > 1:
-            link = f"delay {cell.rtt / 2}ms rate 1gbit limit {SHALLOW_QUEUE}"
+            link = f"delay 1us rate 1gbit limit {SHALLOW_QUEUE}"
             run("tc", "qdisc", "change", "dev", "uplink", "root", "netem", *link.split())
         return take_turns(senders, rounds, turn)
 
