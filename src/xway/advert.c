@@ -8,7 +8,7 @@
 #include "peer.h"
 
 /* Of the advert, the header, the rings and the messages together. */
-#define PROTOCOL_VERSION	1
+#define PROTOCOL_VERSION	2
 #define MAX_LENGTH		(64 + 40 * XWAY_MAX_ADDRESSES)
 
 static void print_addresses(struct seq_buf *text, struct net_device *dev, int *room)

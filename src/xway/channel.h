@@ -3,6 +3,8 @@
 #ifndef XWAY_CHANNEL_H
 #define XWAY_CHANNEL_H
 
+#include <linux/spinlock.h>
+
 #include "control.h"
 #include "hypervisor.h"
 #include "ring.h"
@@ -10,14 +12,18 @@
 /**
  * struct xway_header - a channel's first page
  * @rings: the owner writes the first
- * @cookie: tells this channel from a later one that has the same grant
- * @confirmed: the owner has the peer's answer, so the peer may write too
+ * @cookie: new for each connection; 0 once the owner wants its pages back
+ * @proof: the peer accepts the channel, and shows that it is an end of the connection
+ * @released: the peer stores the cookie here when it is done with the channel
+ * @confirmed: the owner has checked @proof, so the peer may write too
  * @reason: why the rings were sealed, an enum xway_reason
  * @refs: the grants of the rings' pages
  */
 struct xway_header {
 	struct xway_ring_shared rings[2];
 	u64 cookie;
+	u64 proof;
+	u64 released;
 	u32 confirmed;
 	u32 reason;
 	u32 refs[2 * XWAY_MAX_RING_SIZE / XWAY_PAGE_SIZE];
@@ -32,29 +38,42 @@ struct xway_ticket {
 
 /**
  * struct xway_user - the socket or link that uses a channel
- * @wake: called from the interrupt; @attend if the channel looks sealed or broken
- * @peer: the other guest
+ * @wake: called in atomic context; @attend if the channel looks sealed or broken, or is evicted
+ * @pair: this guest and the other
  * @ring_size: bytes
  * @is_link: it carries the handshakes, and so has a cap of its own
  */
 struct xway_user {
 	void (*wake)(struct xway_user *user, bool attend);
-	u32 peer;
+	struct xway_pair pair;
 	u32 ring_size;
 	bool is_link;
 };
 
+enum xway_channel_state {
+	XWAY_CHANNEL_USED,
+	XWAY_CHANNEL_SPARE,	/* still granted and mapped, for the next connection */
+	XWAY_CHANNEL_DEAD,	/* until its last page is revoked or unmapped */
+};
+
 /**
- * struct xway_channel - made and closed only on xway_queue
- * @node: among all channels, until its last grant is revoked
- * @user: NULL once it is closed
+ * struct xway_channel - made and freed on xway_queue; changes hands under the lock of the list
+ * @node: in the list of all channels
+ * @state: see above
+ * @user: of a used channel, or NULL; changed also under @lock
+ * @lock: keeps @user in place for the interrupt
  * @peer: as in @user
+ * @ring_size: as in @user
  * @is_link: as in @user
  * @owner: the pages are this guest's
+ * @evicted: why the user must give the channel up, or XWAY_CLOSED if it need not
+ * @refused: the peer has turned down @ticket, and so does not touch the pages
+ * @spare_since: in jiffies
+ * @dirty: bytes at the start of each ring that the last connection has used; set by its user
  * @ticket: what the peer needs to join
  * @bell: open if @has_bell
  * @has_bell: @bell has been opened
- * @heard: the sum of the ring positions at the last interrupt, to detect spurious ones
+ * @heard: a sum over the header at the last interrupt, to detect spurious ones
  * @header: at the first of @addresses
  * @count: of the pages that are granted or mapped
  * @pages: the header's, then each ring's; NULL once its grant is revoked
@@ -63,10 +82,17 @@ struct xway_user {
  */
 struct xway_channel {
 	struct list_head node;
+	enum xway_channel_state state;
 	struct xway_user *user;
+	spinlock_t lock; /* see above */
 	u32 peer;
+	u32 ring_size;
 	bool is_link;
 	bool owner;
+	enum xway_reason evicted;
+	bool refused;
+	unsigned long spare_since;
+	u32 dirty[2];
 	struct xway_ticket ticket;
 	struct xway_bell bell;
 	bool has_bell;
@@ -78,22 +104,27 @@ struct xway_channel {
 	void **addresses;
 };
 
-struct xway_usage {
-	unsigned int channels;
-	unsigned int granted_pages;
-	unsigned int mapped_pages;
-};
+static inline unsigned int xway_channel_pages(u32 ring_size)
+{
+	return 1 + 2 * ring_size / XWAY_PAGE_SIZE;
+}
 
-extern struct xway_usage xway_usage;
+static inline bool xway_channel_is_sealed(const struct xway_channel *channel)
+{
+	return READ_ONCE(channel->header->rings[0].head) & XWAY_SEALED;
+}
 
-/* Both return -EDQUOT when a limit on channels is reached. */
-struct xway_channel *xway_channel_make(struct xway_user *user);
-struct xway_channel *xway_channel_join(struct xway_user *user, const struct xway_ticket *ticket);
+/* These three run on xway_queue. */
+int xway_channel_grant(struct xway_channel *channel);
+int xway_channel_map(struct xway_channel *channel, const struct xway_ticket *ticket);
+bool xway_channel_dismantle(struct xway_channel *channel);
+
+void xway_channel_renew(struct xway_channel *channel);
 void xway_channel_rings(struct xway_channel *channel, struct xway_ring *rx, struct xway_ring *tx);
 void xway_channel_signal(struct xway_channel *channel);
 void xway_channel_seal(struct xway_channel *channel, struct xway_ring *rx, struct xway_ring *tx,
-		       enum xway_reason reason);
-void xway_channel_close(struct xway_channel *channel);
-void xway_channels_exit(void);
+		       enum xway_reason reason, bool quietly);
+
+extern unsigned int xway_granted_pages, xway_mapped_pages;
 
 #endif

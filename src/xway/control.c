@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/module.h>
 
+#include "choice.h"
 #include "common/netlink.h"
 #include "common/sysctl.h"
 #include "peer.h"
@@ -10,6 +11,7 @@
 /* Xen gives a guest 1023 event channels by default, and its devices need some. */
 #define MAX_CHANNELS	900
 #define MAX_WARMUP	1000000
+#define MAX_SPARE_MS	3600000
 
 struct xway_settings xway_settings = {
 	.enable = 1,
@@ -17,6 +19,7 @@ struct xway_settings xway_settings = {
 	.max_channels = 64,
 	.max_peer_channels = 32,
 	.warmup = 8,
+	.spare_ms = 10000,
 };
 
 DEFINE_PER_CPU(u64, xway_counters[XWAY_NR_COUNTERS]);
@@ -30,6 +33,7 @@ static const struct vs_knob knobs[] = {
 	KNOB(max_channels, 0, MAX_CHANNELS),
 	KNOB(max_peer_channels, 0, MAX_CHANNELS),
 	KNOB(warmup, 0, MAX_WARMUP),
+	KNOB(spare_ms, 0, MAX_SPARE_MS),
 	{}
 };
 
@@ -50,7 +54,9 @@ static struct vs_sysctls sysctls = {
 	.store = store_knob,
 };
 
-static const char *const gauge_names[] = { "peers", "channels", "granted_pages", "mapped_pages" };
+static const char *const gauge_names[] = {
+	"peers", "channels", "spare_channels", "copied_rings", "granted_pages", "mapped_pages",
+};
 
 static const char *const counter_names[XWAY_NR_COUNTERS] = {
 	[XWAY_CLOSED] = "closed",
@@ -61,25 +67,28 @@ static const char *const counter_names[XWAY_NR_COUNTERS] = {
 	[XWAY_LIMIT] = "fallback_limit",
 	[XWAY_NO_RESOURCES] = "fallback_no_resources",
 	[XWAY_UNSUPPORTED] = "fallback_unsupported",
+	[XWAY_SILENT] = "fallback_silent",
 	[XWAY_CORRUPT] = "reset_corrupt",
 	[XWAY_DIED] = "reset_peer_died",
 	[XWAY_NOT_A_PEER] = "not_a_peer",
+	[XWAY_NOT_CHOSEN] = "not_chosen",
 	[XWAY_OPENED] = "opened",
+	[XWAY_REUSED] = "reused",
 	[XWAY_SENT_BYTES] = "sent_bytes",
 	[XWAY_RECEIVED_BYTES] = "received_bytes",
 	[XWAY_SIGNALS] = "signals",
 	[XWAY_OVERFLOWS] = "overflows",
+	[XWAY_PROBES] = "probes",
 };
 
 static struct genl_family family;
 
 static int put_state(struct sk_buff *skb)
 {
+	const struct xway_usage usage = xway_channels_usage();
 	const u64 gauges[ARRAY_SIZE(gauge_names)] = {
-		xway_peers_linked(),
-		READ_ONCE(xway_usage.channels),
-		READ_ONCE(xway_usage.granted_pages),
-		READ_ONCE(xway_usage.mapped_pages),
+		xway_peers_linked(), usage.channels, usage.spares, usage.copies,
+		usage.granted_pages, usage.mapped_pages,
 	};
 
 	if (nla_put_u32(skb, VSNOOP_A_SCOPE, VSNOOP_SCOPE_HOST) ||
@@ -106,7 +115,7 @@ static int dump_state(struct sk_buff *skb, struct netlink_callback *cb)
 
 static int put_channel(struct sk_buff *skb, const struct xway_sock *xs)
 {
-	return nla_put_u32(skb, XWAY_A_PEER, xs->user.peer) ||
+	return nla_put_u32(skb, XWAY_A_PEER, xs->user.pair.peer) ||
 	       nla_put_in6_addr(skb, XWAY_A_SERVER_ADDR, &xs->tuple.server) ||
 	       nla_put_be16(skb, XWAY_A_SERVER_PORT, xs->tuple.server_port) ||
 	       nla_put_in6_addr(skb, XWAY_A_CLIENT_ADDR, &xs->tuple.client) ||
@@ -117,25 +126,25 @@ static int put_channel(struct sk_buff *skb, const struct xway_sock *xs)
 	       nla_put_u64_64bit(skb, XWAY_A_RECEIVED, READ_ONCE(xs->received), XWAY_A_PAD);
 }
 
+struct dump {
+	struct sk_buff *skb;
+	struct netlink_callback *cb;
+};
+
+static bool dump_channel(const struct xway_sock *xs, void *context)
+{
+	const struct dump *dump = context;
+	void *header;
+
+	if (READ_ONCE(xs->state) != XWAY_OPEN)
+		return true;
+	header = vs_start_message(dump->skb, dump->cb, &family, VSNOOP_CMD_GET_FLOWS);
+	return header && vs_end_message(dump->skb, header, put_channel(dump->skb, xs));
+}
+
 static int dump_channels(struct sk_buff *skb, struct netlink_callback *cb)
 {
-	const struct xway_sock *xs;
-	long index = 0;
-
-	mutex_lock(&xway_socks_mutex);
-	list_for_each_entry(xs, &xway_socks, listed) {
-		void *header;
-
-		if (index++ < cb->args[0])
-			continue;
-		if (READ_ONCE(xs->state) == XWAY_OPEN) {
-			header = vs_start_message(skb, cb, &family, VSNOOP_CMD_GET_FLOWS);
-			if (!header || !vs_end_message(skb, header, put_channel(skb, xs)))
-				break;
-		}
-		cb->args[0] = index;
-	}
-	mutex_unlock(&xway_socks_mutex);
+	cb->args[0] = xway_socks_walk(cb->args[0], dump_channel, &(struct dump){ skb, cb });
 	return skb->len;
 }
 
@@ -159,14 +168,21 @@ int __init xway_control_init(void)
 
 	if (err)
 		return err;
-	err = genl_register_family(&family);
+	err = xway_choice_init();
 	if (err)
-		vs_sysctls_unregister(&sysctls);
+		goto unregister;
+	err = genl_register_family(&family);
+	if (!err)
+		return 0;
+	xway_choice_exit();
+unregister:
+	vs_sysctls_unregister(&sysctls);
 	return err;
 }
 
 void xway_control_exit(void)
 {
 	genl_unregister_family(&family);
+	xway_choice_exit();
 	vs_sysctls_unregister(&sysctls);
 }

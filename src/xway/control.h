@@ -8,7 +8,7 @@
 
 #define XWAY_MAX_RING_SIZE SZ_1M
 
-/* Why a connection has no channel. The numbers are sent to peers, so they are never reused. */
+/* Why a connection has no channel. The numbers are part of the protocol between peers. */
 enum xway_reason {
 	XWAY_CLOSED,
 	XWAY_REQUEST,
@@ -18,6 +18,7 @@ enum xway_reason {
 	XWAY_LIMIT,
 	XWAY_NO_RESOURCES,
 	XWAY_UNSUPPORTED,
+	XWAY_SILENT,
 	/* These reset the connection, and are never taken from a peer. */
 	XWAY_CORRUPT,
 	XWAY_DIED,
@@ -27,11 +28,14 @@ enum xway_reason {
 /* Each reason is a counter too. */
 enum xway_counter {
 	XWAY_NOT_A_PEER = XWAY_NR_REASONS,
+	XWAY_NOT_CHOSEN,
 	XWAY_OPENED,
+	XWAY_REUSED,
 	XWAY_SENT_BYTES,
 	XWAY_RECEIVED_BYTES,
 	XWAY_SIGNALS,
 	XWAY_OVERFLOWS,
+	XWAY_PROBES,
 	XWAY_NR_COUNTERS
 };
 
@@ -42,13 +46,19 @@ struct xway_settings {
 	u32 max_channels;
 	u32 max_peer_channels;
 	u32 warmup;
+	u32 spare_ms;
 };
 
 extern struct xway_settings xway_settings;
 DECLARE_PER_CPU(u64, xway_counters[XWAY_NR_COUNTERS]);
 
-/* An ordered workqueue. It serialises peers, links, and the opening and closing of channels. */
+/*
+ * An ordered workqueue. It serialises peers, links, and the making and freeing of channels. It
+ * never takes a socket's lock, which a program can hold for as long as a page fault lasts.
+ */
 extern struct workqueue_struct *xway_queue;
+/* Runs the sockets' own work, side by side. */
+extern struct workqueue_struct *xway_sock_queue;
 
 static inline void xway_count(unsigned int counter, u64 amount)
 {

@@ -8,7 +8,7 @@
 
 #include <linux/mm_types.h>
 
-/* Calls xway_peers_changed() when the pairs do, and xway_peers_suspend() around a migration. */
+/* Calls xway_peers_changed() when the pairs do, and xway_peers_suspend() before a migration. */
 int xway_hv_init(void);
 void xway_hv_exit(void);
 
@@ -35,6 +35,8 @@ struct xway_bell {
 int xway_hv_open_bell(struct xway_bell *bell, u32 peer);
 void xway_hv_close_bell(struct xway_bell *bell);
 void xway_hv_ring(struct xway_bell *bell);
+/* Lets another guest that waits for this physical CPU run first. */
+void xway_hv_yield(void);
 
 /*
  * The directory. For each pair that the operator allows, both guests have an entry, which one
@@ -45,6 +47,11 @@ struct xway_pair {
 	u32 self;
 	u32 peer;
 };
+
+static inline bool xway_is_same_pair(struct xway_pair a, struct xway_pair b)
+{
+	return a.self == b.self && a.peer == b.peer;
+}
 
 /* Returns the number of peers. The caller frees the array, and any text. */
 int xway_hv_pairs(struct xway_pair **pairs);

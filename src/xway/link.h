@@ -6,7 +6,7 @@
 #include <linux/in6.h>
 #include <linux/workqueue.h>
 
-#include "channel.h"
+#include "pool.h"
 
 struct xway_tuple {
 	struct in6_addr server;
@@ -17,12 +17,11 @@ struct xway_tuple {
 
 enum xway_message_type {
 	XWAY_OFFER = 1,
-	XWAY_ACCEPT,
 	XWAY_REFUSE,
 };
 
 /**
- * struct xway_message - the server offers a channel, and the client answers
+ * struct xway_message - the server offers a channel; the client refuses, or accepts in the header
  * @ticket: of the channel
  * @proof: that the sender is an end of the connection
  * @tuple: of the connection
@@ -41,9 +40,17 @@ struct xway_message {
 	u8 unused;
 };
 
-/* Used only on xway_queue. @channel is NULL while the link is down. */
+/**
+ * struct xway_link - opened and closed on xway_queue
+ * @node: among the links that are up, under their lock
+ * @user: of @channel
+ * @channel: NULL while the link is down
+ * @rx: under the lock of the links
+ * @tx: likewise
+ * @work: reads @rx after a signal
+ */
 struct xway_link {
-	struct xway_pair pair;
+	struct list_head node;
 	struct xway_user user;
 	struct xway_channel *channel;
 	struct xway_ring rx;
@@ -51,10 +58,17 @@ struct xway_link {
 	struct work_struct work;
 };
 
+struct xway_sock;
+
 void xway_link_init(struct xway_link *link, struct xway_pair pair);
 int xway_link_open(struct xway_link *link, const struct xway_ticket *ticket);
 bool xway_link_has_ended(struct xway_link *link);
 void xway_link_close(struct xway_link *link);
-bool xway_link_send(struct xway_link *link, const struct xway_message *message);
+
+/* These are for any process context. */
+bool xway_link_is_up(struct xway_pair pair);
+bool xway_link_send(struct xway_pair pair, const struct xway_message *message, bool signal);
+void xway_link_signal(struct xway_pair pair);
+void xway_links_poll(struct xway_sock *caller);
 
 #endif

@@ -5,12 +5,14 @@
 #include "advert.h"
 #include "ops.h"
 #include "peer.h"
+#include "pool.h"
 
-struct workqueue_struct *xway_queue;
+struct workqueue_struct *xway_queue, *xway_sock_queue;
 
-static void stop_queue(void)
+static void stop_queues(void)
 {
 	xway_peers_exit();
+	destroy_workqueue(xway_sock_queue);
 	xway_channels_exit();
 	destroy_workqueue(xway_queue);
 }
@@ -20,10 +22,17 @@ static int __init xway_init(void)
 {
 	int err;
 
-	/* Not freezable, because it closes the channels while the guest suspends. */
+	/* Neither is freezable, because they close the channels while the guest suspends. */
 	xway_queue = alloc_ordered_workqueue("xway", WQ_HIGHPRI);
 	if (!xway_queue)
 		return -ENOMEM;
+	/* A block device may be writing back over one of the sockets. */
+	xway_sock_queue = alloc_workqueue("xway_sock", WQ_UNBOUND | WQ_HIGHPRI | WQ_MEM_RECLAIM,
+					  WQ_MAX_ACTIVE);
+	if (!xway_sock_queue) {
+		destroy_workqueue(xway_queue);
+		return -ENOMEM;
+	}
 	err = xway_hv_init();
 	if (err)
 		goto stop;
@@ -42,7 +51,7 @@ detach:
 leave_hypervisor:
 	xway_hv_exit();
 stop:
-	stop_queue();
+	stop_queues();
 	return err;
 }
 
@@ -54,7 +63,7 @@ static void __exit xway_exit(void)
 	xway_attach_exit();
 	xway_peers_stop();
 	xway_hv_exit();
-	stop_queue();
+	stop_queues();
 }
 
 module_init(xway_init);

@@ -3,8 +3,14 @@
 #include <asm/ioctls.h>
 #include <linux/module.h>
 
+#include "backlog.h"
 #include "ops.h"
+#include "options.h"
+#include "ready.h"
 #include "stream.h"
+#include "window.h"
+
+#define WRITABLE (EPOLLOUT | EPOLLWRNORM)
 
 static __poll_t xway_poll(struct file *file, struct socket *sock, poll_table *wait)
 {
@@ -12,12 +18,30 @@ static __poll_t xway_poll(struct file *file, struct socket *sock, poll_table *wa
 	struct xway_sock *xs = xway_sk(sock->sk);
 	bool watched = xway_is_watched(sock->sk);
 
+	if (xway_uses_io_uring())
+		WRITE_ONCE(xs->trusts_wakeups, true);
 	mask = xs->tcp->poll(file, sock, wait);
 	if (wanted & (EPOLLIN | EPOLLRDNORM) && xway_is_readable(xs, watched))
 		mask |= EPOLLIN | EPOLLRDNORM;
-	if (wanted & mask & (EPOLLOUT | EPOLLWRNORM) && xway_must_wait_for_room(xs))
-		mask &= ~(EPOLLOUT | EPOLLWRNORM);
+	if (wanted & WRITABLE && READ_ONCE(xs->sending) && xway_can_send(sock->sk))
+		mask = xway_is_writable(xs) ? mask | WRITABLE : mask & ~WRITABLE;
 	return mask;
+}
+
+/* What is in the ring has been delivered. Gives -ENOIOCTLCMD if TCP's own count is right. */
+static int count_unsent(struct xway_sock *xs, unsigned int command, int __user *result)
+{
+	const struct tcp_sock *tp = tcp_sk(xs->sk);
+	int count = -1;
+
+	lock_sock(xs->sk);
+	xway_backlog_pump(xs);
+	xs->backlog.watched = true;
+	if (xs->backlog.bytes)
+		count = xs->backlog.bytes + tp->write_seq -
+			(command == SIOCOUTQ ? tp->snd_una : tp->snd_nxt);
+	release_sock(xs->sk);
+	return count < 0 ? -ENOIOCTLCMD : put_user(count, result);
 }
 
 static int xway_ioctl(struct socket *sock, unsigned int command, unsigned long argument)
@@ -26,10 +50,18 @@ static int xway_ioctl(struct socket *sock, unsigned int command, unsigned long a
 	bool in_ring;
 	int unread;
 
+	if (command == SIOCOUTQ || command == SIOCOUTQNSD) {
+		int err = count_unsent(xs, command, (int __user *)argument);
+
+		if (err != -ENOIOCTLCMD)
+			return err;
+	}
 	if (command != SIOCINQ && command != SIOCATMARK)
 		return xs->tcp->ioctl(sock, command, argument);
 	lock_sock(xs->sk);
 	unread = xway_unread(xs);
+	if (command == SIOCINQ)
+		xway_window_note_look(xs);
 	in_ring = xway_ring_used(&xs->rx);
 	release_sock(xs->sk);
 	if (!in_ring && (command == SIOCATMARK || READ_ONCE(xs->state) >= XWAY_PLAIN))
@@ -49,26 +81,66 @@ static bool leave_channel(struct xway_sock *xs, enum xway_reason reason)
 	return unread;
 }
 
-/* TCP must see data that comes after a full shutdown, to answer it with a reset. */
+static bool defer_fin(struct xway_sock *xs)
+{
+	bool deferred;
+
+	lock_sock(xs->sk);
+	xway_backlog_pump(xs);
+	deferred = xway_backlog_defer_fin(xs);
+	release_sock(xs->sk);
+	return deferred;
+}
+
 static int xway_shutdown(struct socket *sock, int how)
 {
 	struct xway_sock *xs = xway_sk(sock->sk);
 
+	/* TCP must see data that comes after a full shutdown, to answer it with a reset. */
 	if (how == SHUT_RD || how == SHUT_RDWR)
 		leave_channel(xs, XWAY_CLOSED);
+	else if (how == SHUT_WR && defer_fin(xs))
+		return 0;
 	return xs->tcp->shutdown(sock, how);
 }
 
-static int xway_setsockopt(struct socket *sock, int level, int name, sockptr_t value,
-			   unsigned int length)
+/* sock_setsockopt() ignores the level, so this one can mark a call that comes from here. */
+int xway_setsockopt(struct socket *sock, int level, int name, sockptr_t value, unsigned int length)
 {
 	struct xway_sock *xs = xway_sk(sock->sk);
+	int err;
 
-	/* The first would replace these operations, and the second exposes TCP's queue. */
-	if ((level == SOL_IPV6 && name == IPV6_ADDRFORM) ||
-	    (level == SOL_TCP && name == TCP_REPAIR && leave_channel(xs, XWAY_UNSUPPORTED)))
+	/* It would replace these operations. */
+	if (level == SOL_IPV6 && name == IPV6_ADDRFORM)
 		return -EBUSY;
-	return xs->tcp->setsockopt(sock, level, name, value, length);
+	/* Repair mode exposes TCP's queue. */
+	if (!xway_option_is_known(level, name) && leave_channel(xs, XWAY_UNSUPPORTED) &&
+	    level == SOL_TCP && name == TCP_REPAIR)
+		return -EBUSY;
+	if (level == SOL_SOCKET)
+		err = sock_setsockopt(sock, ~SOL_SOCKET, name, value, length);
+	else
+		err = xs->tcp->setsockopt(sock, level, name, value, length);
+	if (READ_ONCE(xs->state) >= XWAY_PLAIN)
+		return err;
+	lock_sock(xs->sk);
+	xway_options_check(xs);
+	xway_window_tune(xs);
+	xway_backlog_pump(xs);
+	release_sock(xs->sk);
+	return err;
+}
+
+/* With the socket locked, but from a BPF program also in atomic context. */
+static int xway_set_rcvlowat(struct sock *sk, int value)
+{
+	struct xway_sock *xs = xway_sk(sk);
+	int err = xs->tcp->set_rcvlowat(sk, value);
+
+	WRITE_ONCE(xs->low_water, sock_rcvlowat(sk, 0, INT_MAX));
+	xway_share_low_water(xs);
+	xway_wake_readers(xs);
+	return err;
 }
 
 static int xway_getsockopt(struct socket *sock, int level, int name, char __user *value,
@@ -156,7 +228,8 @@ static ssize_t xway_sendpage(struct socket *sock, struct page *page, int offset,
 {
 	struct xway_sock *xs = xway_sk(sock->sk);
 
-	if (READ_ONCE(xs->state) == XWAY_PLAIN)
+	/* Pairs with the fall-back, which hands the backlog to TCP first. */
+	if (smp_load_acquire(&xs->state) == XWAY_PLAIN)
 		return xs->tcp->sendpage(sock, page, offset, size, flags);
 	return sock_no_sendpage(sock, page, offset, size,
 				flags & MSG_SENDPAGE_NOTLAST ? flags | MSG_MORE : flags);
@@ -172,6 +245,7 @@ void xway_ops_override(struct proto_ops *ops)
 	ops->ioctl = xway_ioctl;
 	ops->shutdown = xway_shutdown;
 	ops->setsockopt = xway_setsockopt;
+	ops->set_rcvlowat = xway_set_rcvlowat;
 	ops->getsockopt = xway_getsockopt;
 	ops->connect = xway_connect;
 	ops->accept = xway_accept;

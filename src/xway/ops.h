@@ -7,6 +7,7 @@
 
 /* Changes a copy of TCP's operations into XWAY's. */
 void xway_ops_override(struct proto_ops *ops);
+int xway_setsockopt(struct socket *sock, int level, int name, sockptr_t value, unsigned int length);
 int xway_zcrx_recv(void *request, void *queue, struct socket *sock);
 
 int xway_attach_init(void);

@@ -4,7 +4,6 @@
 #include "advert.h"
 #include "link.h"
 #include "peer.h"
-#include "sock.h"
 
 /* Also limits how often a peer can make this guest read the directory. */
 #define SCAN_DELAY	(HZ / 10)
@@ -31,18 +30,23 @@ static DEFINE_SPINLOCK(peers_lock);
 static DECLARE_DELAYED_WORK(scanner, scan);
 static bool suspended, started;
 
-struct xway_link *xway_peer_at(const struct in6_addr *address)
+/* Returns whether a linked peer lists @address, and if so sets @pair. */
+bool xway_peer_at(const struct in6_addr *address, struct xway_pair *pair)
 {
-	struct xway_link *found = NULL;
+	bool found = false;
 	struct peer *peer;
 
 	if (list_empty(&peers))
-		return NULL;
+		return false;
 	spin_lock(&peers_lock);
-	list_for_each_entry(peer, &peers, node)
+	list_for_each_entry(peer, &peers, node) {
 		for (unsigned int i = 0; i < peer->advert.count && !found; i++)
-			if (ipv6_addr_equal(&peer->advert.addresses[i], address))
-				found = &peer->link;
+			found = ipv6_addr_equal(&peer->advert.addresses[i], address);
+		if (found) {
+			*pair = peer->link.user.pair;
+			break;
+		}
+	}
 	spin_unlock(&peers_lock);
 	return found;
 }
@@ -66,7 +70,7 @@ static void hang_up(struct peer *peer, enum xway_reason reason)
 	spin_lock(&peers_lock);
 	peer->advert.count = 0;
 	spin_unlock(&peers_lock);
-	xway_socks_evict(peer->link.pair.peer, reason);
+	xway_channels_evict(peer->link.user.pair.peer, reason);
 	xway_link_close(&peer->link);
 }
 
@@ -74,9 +78,9 @@ static void drop_peer(struct peer *peer, enum xway_reason reason)
 {
 	hang_up(peer, reason);
 	if (reason == XWAY_DIED)
-		xway_hv_remove(peer->link.pair);
+		xway_hv_remove(peer->link.user.pair);
 	else
-		xway_hv_write(peer->link.pair, "");
+		xway_hv_write(peer->link.user.pair, "");
 	xway_hv_unwatch(peer->watch);
 	spin_lock(&peers_lock);
 	list_del(&peer->node);
@@ -84,17 +88,12 @@ static void drop_peer(struct peer *peer, enum xway_reason reason)
 	kfree(peer);
 }
 
-static bool is_same_pair(struct xway_pair a, struct xway_pair b)
-{
-	return a.self == b.self && a.peer == b.peer;
-}
-
 static int add_peer(struct xway_pair pair)
 {
 	struct peer *peer;
 
 	list_for_each_entry(peer, &peers, node)
-		if (is_same_pair(peer->link.pair, pair))
+		if (xway_is_same_pair(peer->link.user.pair, pair))
 			return 0;
 	peer = kzalloc(sizeof(*peer), GFP_KERNEL);
 	if (!peer)
@@ -130,7 +129,7 @@ static bool has_died(struct xway_pair pair)
 static int publish(struct peer *peer, bool owner)
 {
 	const struct xway_channel *link = peer->link.channel;
-	struct xway_pair pair = peer->link.pair;
+	struct xway_pair pair = peer->link.user.pair;
 	char *old = xway_hv_read(pair.self, pair.peer), *new;
 	int err = 0;
 
@@ -147,7 +146,7 @@ static int publish(struct peer *peer, bool owner)
 static int follow(struct peer *peer, char *text)
 {
 	struct xway_link *link = &peer->link;
-	bool owner = link->pair.self < link->pair.peer;
+	bool owner = link->user.pair.self < link->user.pair.peer;
 	struct xway_advert advert;
 	bool present = xway_advert_parse(&advert, text);
 	int err = 0;
@@ -167,7 +166,7 @@ static int follow(struct peer *peer, char *text)
 
 static int update_peer(struct peer *peer)
 {
-	struct xway_pair pair = peer->link.pair;
+	struct xway_pair pair = peer->link.user.pair;
 	char *text = xway_hv_read(pair.peer, pair.self);
 	int err;
 
@@ -182,17 +181,21 @@ static int update_peer(struct peer *peer)
 	return err;
 }
 
+static bool is_serving(void)
+{
+	return !READ_ONCE(suspended) && READ_ONCE(started) && READ_ONCE(xway_settings.enable);
+}
+
 /* Synchronises the list of peers with the directory. */
 static void scan(struct work_struct *work)
 {
-	bool migrating = READ_ONCE(suspended);
 	struct xway_pair *pairs;
 	struct peer *peer, *next;
 	int count, err;
 
-	if (migrating || !READ_ONCE(started) || !READ_ONCE(xway_settings.enable)) {
+	if (!is_serving()) {
 		list_for_each_entry_safe(peer, next, &peers, node)
-			drop_peer(peer, migrating ? XWAY_MIGRATION : XWAY_REQUEST);
+			drop_peer(peer, READ_ONCE(suspended) ? XWAY_MIGRATION : XWAY_REQUEST);
 		return;
 	}
 	count = xway_hv_pairs(&pairs);
@@ -220,16 +223,29 @@ void xway_peers_update(void)
 
 	queue_work(xway_queue, &at_once);
 	flush_work(&at_once);
+	if (is_serving())
+		return;
+	/* Each evicted socket lets go of its channel in its own work. */
+	flush_workqueue(xway_sock_queue);
+	xway_channels_flush();
 }
 
 /* No page of another guest may be mapped in a guest that migrates, nor any data be left in one. */
-void xway_peers_suspend(bool suspend)
+int xway_peers_suspend(void)
 {
-	WRITE_ONCE(suspended, suspend);
-	if (suspend)
-		xway_peers_update();
-	else
-		xway_peers_changed();
+	WRITE_ONCE(suspended, true);
+	xway_peers_update();
+	if (!xway_channels_usage().in_use)
+		return 0;
+	pr_err("cannot suspend: no memory for the unread data of a ring\n");
+	xway_peers_resume();
+	return -ENOMEM;
+}
+
+void xway_peers_resume(void)
+{
+	WRITE_ONCE(suspended, false);
+	xway_peers_changed();
 }
 
 void __init xway_peers_start(void)

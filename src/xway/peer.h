@@ -5,16 +5,16 @@
 
 #include <linux/in6.h>
 
-struct xway_link;
+#include "hypervisor.h"
 
-/* Only on xway_queue may the result be used for more than a comparison with NULL. */
-struct xway_link *xway_peer_at(const struct in6_addr *address);
+bool xway_peer_at(const struct in6_addr *address, struct xway_pair *pair);
 unsigned int xway_peers_linked(void);
 
 void xway_peers_changed(void);
 /* These wait until the change has taken effect. */
 void xway_peers_update(void);
-void xway_peers_suspend(bool suspend);
+int xway_peers_suspend(void);
+void xway_peers_resume(void);
 void xway_peers_start(void);
 void xway_peers_stop(void);
 void xway_peers_exit(void);

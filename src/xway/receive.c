@@ -1,33 +1,14 @@
 // SPDX-License-Identifier: GPL-2.0
+#include "handshake.h"
+#include "ready.h"
 #include "stream.h"
-
-/* What can be read now, in its order: from TCP, from the ring, and from TCP again. */
-struct readable {
-	u32 before;
-	u32 ring;
-	u32 after;
-};
-
-static struct readable arrange(const struct sock *sk, u32 in_tcp, u32 in_ring, u32 start)
-{
-	/* TCP is past the start if it has counted a FIN. */
-	u32 before = max_t(s32, start - READ_ONCE(tcp_sk(sk)->copied_seq), 0);
-
-	if (!in_ring || before > in_tcp)
-		return (struct readable){ in_tcp };
-	return (struct readable){ before, in_ring, in_tcp - before };
-}
-
-static u32 sum_of(struct readable readable)
-{
-	return readable.before + readable.ring + readable.after;
-}
+#include "window.h"
 
 /*
  * TCP's queue stands still under the lock, and the ring is looked at after that. So whatever the
  * sender put in the ring before a byte of the queue is seen too.
  */
-static struct readable survey(struct xway_sock *xs)
+static struct xway_readable survey(struct xway_sock *xs)
 {
 	const struct tcp_sock *tp = tcp_sk(xs->sk);
 	u32 in_tcp = tcp_inq(xs->sk);
@@ -37,56 +18,20 @@ static struct readable survey(struct xway_sock *xs)
 		xway_sock_fall_back(xs, XWAY_UNSUPPORTED);
 		in_tcp = min(in_tcp, tp->urg_seq - tp->copied_seq);
 		/* A correct sender never uses the ring after urgent data. */
-		if (xway_ring_used(&xs->rx) && before(tp->urg_seq, xs->rx.start)) {
-			xway_sock_discard(xs);
-			WRITE_ONCE(xs->state, XWAY_BROKEN);
-		}
+		if (xway_ring_used(&xs->rx) && before(tp->urg_seq, xs->rx.start))
+			xway_sock_break(xs);
 	}
 	if (unlikely(xs->state == XWAY_BROKEN))
-		return (struct readable){};
-	return arrange(xs->sk, in_tcp, xway_ring_used(&xs->rx), xs->rx.start);
+		return (struct xway_readable){};
+	return xway_arrange(xs->sk, in_tcp, xway_ring_used(&xs->rx), xs->rx.start);
 }
 
 /* For FIONREAD, which unlike a read does not stop at urgent data that is in line. */
 u32 xway_unread(struct xway_sock *xs)
 {
 	xway_sock_sync(xs);
-	return sum_of(arrange(xs->sk, tcp_inq(xs->sk), xway_ring_used(&xs->rx), xs->rx.start));
-}
-
-/* TCP wakes a reader only when its own part reaches SO_RCVLOWAT, so a sum needs a timer. */
-static void watch_low_water(struct xway_sock *xs, u32 in_ring)
-{
-	if (in_ring && READ_ONCE(xs->sk->sk_rcvlowat) > 1)
-		xway_sock_be_patient(xs);
-}
-
-static bool has_low_water(struct xway_sock *xs, u32 *in_ring)
-{
-	struct sock *sk = xs->sk;
-	u32 start;
-
-	*in_ring = xway_ring_glance(&xs->rx, &start);
-	return *in_ring && sum_of(arrange(sk, tcp_inq(sk), *in_ring, start)) >=
-			   sock_rcvlowat(sk, 0, INT_MAX);
-}
-
-/* Returns false where TCP's own answer is enough. */
-bool xway_is_readable(struct xway_sock *xs, bool watched)
-{
-	bool readable;
-	u32 in_ring;
-
-	spin_lock(&xs->lock);
-	readable = !watched && has_low_water(xs, &in_ring);
-	if (!readable) {
-		xway_ring_await(&xs->rx);
-		readable = has_low_water(xs, &in_ring);
-	}
-	spin_unlock(&xs->lock);
-	if (!readable)
-		watch_low_water(xs, in_ring);
-	return readable;
+	return xway_sum(xway_arrange(xs->sk, tcp_inq(xs->sk), xway_ring_used(&xs->rx),
+				     xs->rx.start));
 }
 
 /* Both copy @length bytes from @offset on, and return how many they could. */
@@ -128,8 +73,8 @@ static u32 from_ring(const struct xway_ring *ring, u32 offset, u32 length, struc
 }
 
 /* Copies from the one of the three parts that @offset lies in. Returns 0 for a bad address. */
-static u32 copy_part(struct xway_sock *xs, struct readable readable, u32 offset, u32 length,
-		     struct iov_iter *to)
+static u32 copy_part(struct xway_sock *xs, struct xway_readable readable, u32 offset,
+		     u32 length, struct iov_iter *to)
 {
 	if (offset < readable.before)
 		return from_tcp(xs->sk, offset, min(length, readable.before - offset), to);
@@ -139,22 +84,24 @@ static u32 copy_part(struct xway_sock *xs, struct readable readable, u32 offset,
 	return from_tcp(xs->sk, readable.before + offset - readable.ring, length, to);
 }
 
-static void consume(struct xway_sock *xs, struct readable readable, u32 length)
+static void consume(struct xway_sock *xs, struct xway_readable readable, u32 length)
 {
 	u32 of_ring = min(length - min(length, readable.before), readable.ring);
 
+	if (of_ring) {
+		if (xway_ring_consume(&xs->rx, of_ring) && xs->state == XWAY_OPEN)
+			xway_channel_signal(xs->channel);
+		WRITE_ONCE(xs->received, xs->received + of_ring);
+		xway_count(XWAY_RECEIVED_BYTES, of_ring);
+		if (likely(xs->state == XWAY_OPEN))
+			xway_window_note_read(xs, of_ring);
+		else
+			xway_sock_tidy(xs);
+	}
 	if (length > of_ring) {
 		tcp_read_done(xs->sk, length - of_ring);
-		xway_sock_warm(xs, length - of_ring);
+		xway_handshake_step(xs, length - of_ring);
 	}
-	if (!of_ring)
-		return;
-	if (xway_ring_consume(&xs->rx, of_ring))
-		xway_channel_signal(xs->channel);
-	WRITE_ONCE(xs->received, xs->received + of_ring);
-	xway_count(XWAY_RECEIVED_BYTES, of_ring);
-	if (xs->rx.rest && !xway_ring_used(&xs->rx))
-		xway_sock_discard(xs);
 }
 
 /**
@@ -163,6 +110,7 @@ static void consume(struct xway_sock *xs, struct readable readable, u32 length)
  * @peek: it leaves the data where it is
  * @offset: of the next byte to peek at
  * @length: bytes that are wanted
+ * @target: bytes that end the wait
  * @copied: bytes so far
  * @fault: it has met a bad address
  */
@@ -171,13 +119,14 @@ struct reading {
 	bool peek;
 	u32 offset;
 	u32 length;
+	u32 target;
 	u32 copied;
 	bool fault;
 };
 
-static void take(struct xway_sock *xs, struct reading *reading, struct readable readable)
+static void take(struct xway_sock *xs, struct reading *reading, struct xway_readable readable)
 {
-	u32 there = sum_of(readable) - min(sum_of(readable), reading->offset);
+	u32 there = xway_sum(readable) - min(xway_sum(readable), reading->offset);
 	u32 wanted = min(reading->length - reading->copied, there);
 	u32 done = reading->to ? 0 : wanted;
 
@@ -192,22 +141,40 @@ static void take(struct xway_sock *xs, struct reading *reading, struct readable 
 	if (reading->peek) {
 		reading->offset += done;
 		sk_peek_offset_fwd(xs->sk, done);
+		if (reading->copied < reading->length)
+			xway_window_expect_more(xs);
 	} else if (done) {
 		consume(xs, readable, done);
 		sk_peek_offset_bwd(xs->sk, done);
 	}
 }
 
+static bool is_for_tcp(const struct xway_sock *xs, const struct reading *reading)
+{
+	return !reading->copied && xway_sock_is_all_tcp(xs);
+}
+
+/*
+ * A reader sleeps on until there is enough. Had it taken a part after some other wake-up, the
+ * rest might never reach the low-water mark.
+ */
 static bool has_news(struct xway_sock *xs, void *context)
 {
 	const struct reading *reading = context;
-	enum xway_state state = xs->state;
+	u32 wanted = min(xs->low_water, reading->target - reading->copied), there;
+	struct sock *sk = xs->sk;
 
 	xway_ring_await(&xs->rx);
-	if (sum_of(survey(xs)) > reading->offset || xs->state != state)
+	there = xway_sum(survey(xs));
+	xway_share_low_water(xs);
+	if (there > reading->offset &&
+	    (there - reading->offset >= wanted || tcp_epollin_ready(sk, INT_MAX)))
 		return true;
-	watch_low_water(xs, xway_ring_used(&xs->rx));
-	return false;
+	if (is_for_tcp(xs, reading) && wanted == 1)
+		return true;
+	return xs->state == XWAY_BROKEN || sk->sk_err || sk->sk_shutdown & RCV_SHUTDOWN ||
+	       sk->sk_state == TCP_CLOSE ||
+	       (tcp_sk(sk)->urg_data && (reading->copied || is_for_tcp(xs, reading)));
 }
 
 /* Returns true if a read that has no data yet must not wait, and sets its result. */
@@ -219,7 +186,7 @@ static bool is_over(struct xway_sock *xs, const struct reading *reading, long ti
 	if (reading->fault)
 		*err = -EFAULT;
 	else if (xs->state == XWAY_BROKEN)
-		*err = xway_sock_reset(xs);
+		*err = xway_sock_abort(xs, ECONNRESET);
 	else if (sock_flag(sk, SOCK_DONE) || (reading->copied && tcp_sk(sk)->urg_data))
 		return true;
 	else if (sk->sk_err)
@@ -238,36 +205,27 @@ static bool is_over(struct xway_sock *xs, const struct reading *reading, long ti
 /* Returns -EREMOTE if the caller must pass the call on to TCP. */
 static int receive_locked(struct xway_sock *xs, struct reading *reading, int flags)
 {
-	u32 target = sock_rcvlowat(xs->sk, flags & MSG_WAITALL, reading->length);
 	long timeout = sock_rcvtimeo(xs->sk, flags & MSG_DONTWAIT);
 	int err;
 
+	reading->target = clamp(reading->length, 1U, flags & MSG_WAITALL ? U32_MAX : xs->low_water);
+	xway_handshake_step(xs, 0);
 	for (;;) {
-		struct readable readable = survey(xs);
+		struct xway_readable readable = survey(xs);
 
-		if (!reading->copied && xway_sock_is_all_tcp(xs))
+		if (is_for_tcp(xs, reading))
 			return -EREMOTE;
 		take(xs, reading, readable);
-		if (reading->copied >= target || (!reading->length && sum_of(readable)))
+		if (reading->copied >= reading->target || (!reading->length && xway_sum(readable)))
 			return reading->copied;
 		if (is_over(xs, reading, timeout, &err))
 			return reading->copied ?: err;
 		sk_set_bit(SOCKWQ_ASYNC_WAITDATA, xs->sk);
-		xway_sock_sleep(xs, has_news, reading, &timeout);
+		WRITE_ONCE(xs->sleepers, xs->sleepers + 1);
+		xway_sleep(xs, has_news, reading, &timeout);
+		WRITE_ONCE(xs->sleepers, xs->sleepers - 1);
 		sk_clear_bit(SOCKWQ_ASYNC_WAITDATA, xs->sk);
 	}
-}
-
-/* A program may now wait for a signal or an edge without another call. */
-static void keep_listening(struct xway_sock *xs)
-{
-	u32 seen = xway_ring_used(&xs->rx);
-
-	if (xs->state != XWAY_OPEN || (seen && !xway_is_watched(xs->sk)))
-		return;
-	xway_ring_await(&xs->rx);
-	if (xway_ring_sync(&xs->rx) != seen)
-		xs->user.wake(&xs->user, false);
 }
 
 static void tell_unread(struct xway_sock *xs, struct msghdr *msg)
@@ -297,7 +255,7 @@ int xway_recvmsg(struct socket *sock, struct msghdr *msg, size_t len, int flags)
 	lock_sock(sk);
 	reading.offset = max(sk_peek_offset(sk, flags), 0);
 	result = receive_locked(xs, &reading, flags);
-	keep_listening(xs);
+	xway_keep_listening(xs);
 	if (result >= 0) {
 		msg->msg_namelen = 0;
 		tell_unread(xs, msg);

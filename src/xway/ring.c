@@ -59,6 +59,14 @@ u32 xway_ring_glance(const struct xway_ring *ring, u32 *start)
 	return min_t(u32, xway_ring_distance(tail, head), ring->size);
 }
 
+/* The window only paces a correct writer, so any value is safe. Needs the shared part. */
+u32 xway_ring_window(const struct xway_ring *ring)
+{
+	u32 window = READ_ONCE(ring->shared->window);
+
+	return window && window < ring->size ? window : ring->size;
+}
+
 /* Asks for a signal. The caller must check the ring again before it sleeps. */
 void xway_ring_await(const struct xway_ring *ring)
 {
@@ -121,6 +129,18 @@ bool xway_ring_commit(struct xway_ring *ring, u32 length, bool *signal)
 	return true;
 }
 
+/* Clears the @length bytes after the head, which could not be committed. */
+void xway_ring_wipe(struct xway_ring *ring, u32 length)
+{
+	for (u32 done = 0, part; done < length; done += part) {
+		void *data;
+
+		part = length - done;
+		data = xway_ring_span(ring, ring->head + done, &part);
+		memset(data, 0, part);
+	}
+}
+
 /* Returns whether the writer needs a signal. */
 bool xway_ring_consume(struct xway_ring *ring, u32 length)
 {
@@ -134,8 +154,18 @@ bool xway_ring_consume(struct xway_ring *ring, u32 length)
 	/* Pairs with xway_ring_await(). */
 	virt_mb();
 	return READ_ONCE(ring->shared->writer_waits) &&
-	       xway_ring_glance(ring, &start) <= ring->size / 2 &&
+	       xway_ring_glance(ring, &start) <= xway_ring_window(ring) / 2 &&
 	       take_request(&ring->shared->writer_waits);
+}
+
+/* Returns whether the writer needs a signal. */
+bool xway_ring_set_window(struct xway_ring *ring, u32 window, u32 excess)
+{
+	WRITE_ONCE(ring->shared->window, window);
+	WRITE_ONCE(ring->shared->excess, excess);
+	/* Pairs with xway_ring_await(). */
+	virt_mb();
+	return take_request(&ring->shared->writer_waits);
 }
 
 /* A try fails only if the writer has added data, which it can do only until the ring is full. */

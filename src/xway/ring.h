@@ -25,19 +25,25 @@
  * @head: the writer's position. Once either end has sealed it, it never moves again.
  * @start: a number of the writer's that goes with the data; it changes only in an empty ring
  * @reader_waits: asks for one signal, at the next write
+ * @detours: the writer has sent data another way while the ring was in use, and may again
  * @unused: pads the cache line
  * @tail: the reader's position
- * @writer_waits: asks for one signal, when half of the ring is free
+ * @writer_waits: asks for one signal, when half of the window is free
+ * @window: bytes that the reader lets the ring hold; 0 for all of it
+ * @excess: bytes by which the reader's receive buffer is larger than that
  * @unused_too: pads the cache line
  */
 struct xway_ring_shared {
 	u32 head;
 	u32 start;
 	u32 reader_waits;
-	u32 unused[13];
+	u32 detours;
+	u32 unused[12];
 	u32 tail;
 	u32 writer_waits;
-	u32 unused_too[14];
+	u32 window;
+	u32 excess;
+	u32 unused_too[12];
 };
 
 /**
@@ -88,12 +94,15 @@ static inline bool xway_ring_has_ended(const struct xway_ring *ring)
 
 u32 xway_ring_sync(struct xway_ring *ring);
 u32 xway_ring_glance(const struct xway_ring *ring, u32 *start);
+u32 xway_ring_window(const struct xway_ring *ring);
 void xway_ring_await(const struct xway_ring *ring);
 void *xway_ring_span(const struct xway_ring *ring, u32 position, u32 *length);
 
 void xway_ring_set_start(struct xway_ring *ring, u32 start);
 bool xway_ring_commit(struct xway_ring *ring, u32 length, bool *signal);
+void xway_ring_wipe(struct xway_ring *ring, u32 length);
 bool xway_ring_consume(struct xway_ring *ring, u32 length);
+bool xway_ring_set_window(struct xway_ring *ring, u32 window, u32 excess);
 
 void xway_ring_seal(struct xway_ring *ring);
 void xway_ring_copy_rest(const struct xway_ring *ring, void *rest);

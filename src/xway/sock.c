@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <linux/hashtable.h>
 
+#include "backlog.h"
 #include "handshake.h"
-#include "sock.h"
-
-#define PATIENCE (HZ / 10)
+#include "heartbeat.h"
+#include "options.h"
+#include "ready.h"
+#include "window.h"
 
 static DEFINE_HASHTABLE(table, 10);
 static DEFINE_SPINLOCK(table_lock);
-LIST_HEAD(xway_socks);
-/* Taken to change xway_socks, and to walk it outside xway_queue. */
-DEFINE_MUTEX(xway_socks_mutex);
 
 static u32 key_of(const struct xway_tuple *tuple)
 {
@@ -41,141 +40,165 @@ void xway_sock_put(struct xway_sock *xs)
 	kfree(xs);
 }
 
-/* The caller has a reference of its own. */
-static void queue(struct xway_sock *xs)
+/* Visits the sockets from number @from on, in atomic context. Returns where @visit said no. */
+long xway_socks_walk(long from, bool (*visit)(const struct xway_sock *xs, void *context),
+		     void *context)
+{
+	const struct xway_sock *xs;
+	long index = 0;
+	int bucket;
+
+	spin_lock(&table_lock);
+	hash_for_each(table, bucket, xs, hashed) {
+		if (index >= from && !visit(xs, context))
+			break;
+		index++;
+	}
+	spin_unlock(&table_lock);
+	return max(index, from);
+}
+
+/* For any context. The caller keeps the socket alive meanwhile. */
+void xway_sock_queue_work(struct xway_sock *xs)
 {
 	refcount_inc(&xs->users);
-	if (!queue_work(xway_queue, &xs->work))
+	if (!queue_work(xway_sock_queue, &xs->work))
 		refcount_dec(&xs->users);
 }
 
-void xway_sock_be_patient(struct xway_sock *xs)
+/* Leaves a timer that is pending as it is. */
+void xway_sock_set_timer(struct xway_sock *xs, unsigned long delay)
 {
-	if (delayed_work_pending(&xs->patience))
-		return;
 	refcount_inc(&xs->users);
-	if (!queue_delayed_work(xway_queue, &xs->patience, PATIENCE))
+	if (!queue_delayed_work(xway_sock_queue, &xs->timer, delay))
 		refcount_dec(&xs->users);
 }
 
-/* Safe in an interrupt, which the socket's own callbacks need not be. */
-static void wake_waiters(struct xway_sock *xs)
+static void release_channel(struct xway_sock *xs, enum xway_reason reason)
 {
-	bool writers = READ_ONCE(xs->wants_room) && xchg(&xs->wants_room, false);
-	struct socket_wq *wq;
+	/* After a refusal too, or a peer that always refuses would cost a new channel each time. */
+	bool reusable = reason == XWAY_CLOSED || reason == XWAY_UNKNOWN || reason == XWAY_LIMIT ||
+			reason == XWAY_UNSUPPORTED;
 
-	rcu_read_lock();
-	wq = rcu_dereference(xs->sk->sk_wq);
-	if (skwq_has_sleeper(wq))
-		wake_up_interruptible_poll(&wq->wait, EPOLLIN | EPOLLRDNORM |
-					   (writers ? EPOLLOUT | EPOLLWRNORM : 0));
-	if (sock_flag(xs->sk, SOCK_FASYNC)) {
-		sock_wake_async(wq, SOCK_WAKE_WAITD, POLL_IN);
-		if (writers)
-			sock_wake_async(wq, SOCK_WAKE_SPACE, POLL_OUT);
-	}
-	rcu_read_unlock();
+	xway_channel_release(xs->channel, reusable);
+	xs->channel = NULL;
 }
 
-static void on_signal(struct xway_user *user, bool attend)
-{
-	struct xway_sock *xs = container_of(user, struct xway_sock, user);
-
-	if (attend || READ_ONCE(xs->sk->sk_user_data))
-		queue(xs);
-	wake_waiters(xs);
-}
-
-/* Sleeps unless @ready, which runs under the lock, says that there is no need. */
-void xway_sock_sleep(struct xway_sock *xs, bool (*ready)(struct xway_sock *xs, void *context),
-		     void *context, long *timeout)
-{
-	DEFINE_WAIT_FUNC(wait, woken_wake_function);
-	struct sock *sk = xs->sk;
-
-	add_wait_queue(sk_sleep(sk), &wait);
-	if (!ready(xs, context)) {
-		release_sock(sk);
-		*timeout = wait_woken(&wait, TASK_INTERRUPTIBLE, *timeout);
-		lock_sock(sk);
-	}
-	remove_wait_queue(sk_sleep(sk), &wait);
-}
-
-void xway_sock_adopt(struct xway_sock *xs, struct xway_channel *channel)
-{
-	xs->channel = channel;
-	refcount_inc(&xs->users);
-	mutex_lock(&xway_socks_mutex);
-	list_add_tail(&xs->listed, &xway_socks);
-	mutex_unlock(&xway_socks_mutex);
-}
-
-static void set_rest(struct xway_sock *xs, void *rest)
+/* Lets go of the ring, or of its copy. Reading goes on from @copy if there is one. */
+static void replace_rx(struct xway_sock *xs, void *copy)
 {
 	void *old = xs->rx.rest;
 
-	spin_lock(&xs->lock);
-	xway_ring_leave(&xs->rx, rest);
-	xway_ring_leave(&xs->tx, NULL);
-	spin_unlock(&xs->lock);
+	spin_lock_irq(&xs->lock);
+	xway_ring_leave(&xs->rx, copy);
+	spin_unlock_irq(&xs->lock);
+	if (copy || old)
+		xway_channels_count_copy(copy ? 1 : -1);
 	kvfree(old);
+	if (xs->channel)
+		release_channel(xs, xs->reason);
 }
 
-/* Returns the unread data. The peer took it for delivered, so this must not fail. */
-static void *salvage(const struct xway_ring *rx)
+/* After a fall-back, and after each read of what it left: gives up all that is not needed. */
+void xway_sock_tidy(struct xway_sock *xs)
 {
-	void *rest;
-
-	if (!xway_ring_used(rx))
-		return NULL;
-	rest = kvmalloc(xway_ring_used(rx), GFP_NOIO | __GFP_NOFAIL);
-	xway_ring_copy_rest(rx, rest);
-	return rest;
+	if (!xway_ring_used(&xs->rx))
+		replace_rx(xs, NULL);
+	xway_window_close(xs);
+	xway_share_low_water(xs);
 }
 
-static void retire(struct xway_sock *xs, enum xway_reason *reason)
+/* The peer took this data for delivered. Without memory it stays where it is, and can be read. */
+static void copy_out(struct xway_sock *xs)
+{
+	void *copy = kvmalloc(xway_ring_used(&xs->rx), GFP_NOIO | __GFP_NOWARN);
+
+	if (!copy)
+		return;
+	xway_ring_copy_rest(&xs->rx, copy);
+	replace_rx(xs, copy);
+}
+
+void xway_sock_leave_unopened(struct xway_sock *xs, enum xway_reason reason)
 {
 	struct xway_ring rx, tx;
 
-	if (xs->state == XWAY_OPEN) {
-		xway_channel_seal(xs->channel, &xs->rx, &xs->tx, *reason);
-		if (xs->rx.broken || xs->tx.broken)
-			*reason = XWAY_CORRUPT;
-		set_rest(xs, *reason == XWAY_CORRUPT ? NULL : salvage(&xs->rx));
-	} else {
-		xway_channel_rings(xs->channel, &rx, &tx);
-		xway_channel_seal(xs->channel, &rx, &tx, *reason);
-	}
-	xs->retired = xs->channel;
-	xs->channel = NULL;
-	queue(xs);
+	xway_channel_rings(xs->channel, &rx, &tx);
+	xway_channel_seal(xs->channel, &rx, &tx, reason, reason == XWAY_CLOSED);
+	release_channel(xs, reason);
 }
 
-/* Leaves the channel for good, without waiting for the peer. */
-void xway_sock_fall_back(struct xway_sock *xs, enum xway_reason reason)
+/* Returns the reason, which changes if the peer has damaged a ring. */
+static enum xway_reason seal_rings(struct xway_sock *xs, enum xway_reason reason, bool closing)
 {
-	bool had_channel = xs->channel;
+	struct xway_channel *channel = xs->channel;
+	u64 arrived;
 
-	if (had_channel)
-		retire(xs, &reason);
+	xway_channel_seal(channel, &xs->rx, &xs->tx, reason, closing && !xs->backlog.bytes);
+	arrived = xs->received + xway_ring_used(&xs->rx);
+	channel->dirty[!channel->owner] = min_t(u64, xs->sent, channel->ring_size);
+	channel->dirty[channel->owner] = min_t(u64, arrived, channel->ring_size);
+	spin_lock_irq(&xs->lock);
+	xway_ring_leave(&xs->tx, NULL);
+	spin_unlock_irq(&xs->lock);
+	WRITE_ONCE(xs->sending, false);
+	return xs->rx.broken || xs->tx.broken ? XWAY_CORRUPT : reason;
+}
+
+/* Nothing more may be read, and the socket's work resets the connection. */
+void xway_sock_break(struct xway_sock *xs)
+{
+	WRITE_ONCE(xs->state, XWAY_BROKEN);
+	xway_backlog_purge(xs);
+	replace_rx(xs, NULL);
+	xway_sock_tidy(xs);
+	xway_sock_queue_work(xs);
+}
+
+static void fall_back(struct xway_sock *xs, enum xway_reason reason, bool closing)
+{
+	bool was_open = xs->state == XWAY_OPEN;
+
 	if (xs->state >= XWAY_PLAIN)
 		return;
-	if (had_channel || reason != XWAY_CLOSED)
+	if (was_open)
+		reason = seal_rings(xs, reason, closing);
+	if (xs->channel || reason != XWAY_CLOSED)
 		xway_count(reason, 1);
-	WRITE_ONCE(xs->state, reason == XWAY_CORRUPT ? XWAY_BROKEN : XWAY_PLAIN);
-	if (had_channel)
-		wake_waiters(xs);
+	xs->reason = reason;
+	if (reason == XWAY_CORRUPT) {
+		xway_sock_break(xs);
+	} else if (was_open) {
+		xway_backlog_hand_to_tcp(xs);
+		/* xway_sendmsg() goes straight to TCP once it sees this. */
+		smp_store_release(&xs->state, XWAY_PLAIN);
+		xway_sock_tidy(xs);
+	} else {
+		WRITE_ONCE(xs->state, XWAY_PLAIN);
+		if (xs->channel)
+			xway_sock_leave_unopened(xs, reason);
+	}
+	if (was_open)
+		xway_wake_for_tcp(xs);
 }
 
-/* Falls back and drops what the ring had. Returns whether it had any. */
+/* Returns the connection to TCP for good, without waiting for the peer. */
+void xway_sock_fall_back(struct xway_sock *xs, enum xway_reason reason)
+{
+	fall_back(xs, reason, false);
+}
+
+/* For a connection that is about to end. Returns whether it has dropped unread data. */
 bool xway_sock_discard(struct xway_sock *xs)
 {
 	bool unread;
 
-	xway_sock_fall_back(xs, XWAY_CLOSED);
+	fall_back(xs, XWAY_CLOSED, true);
 	unread = xway_ring_used(&xs->rx);
-	set_rest(xs, NULL);
+	if (unread) {
+		replace_rx(xs, NULL);
+		xway_sock_tidy(xs);
+	}
 	return unread;
 }
 
@@ -191,111 +214,92 @@ void xway_sock_sync(struct xway_sock *xs)
 	xway_sock_fall_back(xs, xway_reason_from_peer(READ_ONCE(xs->channel->header->reason)));
 }
 
-/* Returns the error for a call on a broken socket. */
-int xway_sock_reset(struct xway_sock *xs)
+/* Resets the connection. Returns the result for the call that has found it broken. */
+int xway_sock_abort(struct xway_sock *xs, int error)
 {
 	if (xs->sk->sk_state != TCP_CLOSE) {
 		release_sock(xs->sk);
-		tcp_abort(xs->sk, ECONNRESET);
+		tcp_abort(xs->sk, error);
 		lock_sock(xs->sk);
 	}
-	return -ECONNRESET;
+	return -error;
 }
 
-/* A short connection would spend more on a channel than it gains. */
-void xway_sock_warm(struct xway_sock *xs, size_t bytes)
+/* A sealed channel was closed cleanly, even if its peer died later. */
+static void obey_eviction(struct xway_sock *xs)
 {
-	if (xs->state != XWAY_WAITING || !xs->server || xs->offer_due)
+	enum xway_reason reason = xs->channel ? READ_ONCE(xs->channel->evicted) : XWAY_CLOSED;
+	bool reset = reason == XWAY_DIED && xs->state < XWAY_PLAIN;
+
+	if (reason == XWAY_CLOSED)
 		return;
-	xs->warmth += DIV_ROUND_UP(bytes, XWAY_PAGE_SIZE);
-	if (xs->warmth < READ_ONCE(xway_settings.warmup))
-		return;
-	xs->offer_due = true;
-	queue(xs);
+	xway_sock_fall_back(xs, reason);
+	if (xs->channel)
+		copy_out(xs);
+	if (reset)
+		xway_sock_abort(xs, ECONNRESET);
 }
 
-/* Unlocks the socket, and queues the work that finishes a fall-back to TCP. */
-static void settle(struct xway_sock *xs)
+/* Does all that a signal or a message can call for. */
+static void attend(struct xway_sock *xs)
 {
-	struct xway_channel *channel = xs->retired;
-
-	xs->retired = NULL;
+	xway_handshake_attend(xs);
+	xway_sock_sync(xs);
+	if (!xway_sock_is_ordinary(xs->sk)) {
+		xway_sock_fall_back(xs, XWAY_UNSUPPORTED);
+		if (xway_ring_used(&xs->rx))
+			xway_sock_break(xs);
+	}
+	obey_eviction(xs);
+	xway_backlog_pump(xs);
+	if (xway_share_low_water(xs))
+		xway_wake_readers(xs);
 	if (xs->state == XWAY_BROKEN)
-		xway_sock_reset(xs);
-	release_sock(xs->sk);
-	if (!channel)
-		return;
-	xway_channel_close(channel);
-	mutex_lock(&xway_socks_mutex);
-	list_del(&xs->listed);
-	mutex_unlock(&xway_socks_mutex);
-	xway_sock_put(xs);
+		xway_sock_abort(xs, ECONNRESET);
 }
 
-static void attend(struct work_struct *work)
+static void on_work(struct work_struct *work)
 {
 	struct xway_sock *xs = container_of(work, struct xway_sock, work);
-	bool offer;
 
 	lock_sock(xs->sk);
-	xway_sock_sync(xs);
-	if (xs->state < XWAY_PLAIN && !xway_sock_is_ordinary(xs->sk)) {
-		xway_sock_fall_back(xs, XWAY_UNSUPPORTED);
-		if (xway_sock_discard(xs))
-			WRITE_ONCE(xs->state, XWAY_BROKEN);
-	}
-	offer = xs->state == XWAY_WAITING && xs->offer_due;
-	settle(xs);
-	if (offer)
-		xway_handshake_offer(xs);
-	xway_sock_put(xs);
-}
-
-/*
- * TCP buffers more than a ring does, and programs that both write before they read depend on
- * that. TCP also notices a peer that has stopped for good. So a writer whose reader has done
- * nothing for a whole period goes on over TCP.
- */
-static void lose_patience(struct work_struct *work)
-{
-	struct xway_sock *xs = container_of(work, struct xway_sock, patience.work);
-	u32 progress;
-
-	lock_sock(xs->sk);
-	xway_sock_sync(xs);
-	progress = xs->tx.tail + tcp_sk(xs->sk)->snd_una;
-	if (xs->state == XWAY_OPEN && READ_ONCE(xs->wants_room) && xs->progress == progress &&
-	    !xs->overflowing) {
-		WRITE_ONCE(xs->overflowing, true);
-		xway_count(XWAY_OVERFLOWS, 1);
-	}
-	xs->progress = progress;
+	attend(xs);
 	release_sock(xs->sk);
-	wake_waiters(xs);
 	xway_sock_put(xs);
 }
 
-/* On xway_queue. A sealed channel was closed cleanly, even if its peer died later. */
-void xway_socks_evict(u32 peer, enum xway_reason reason)
+static void on_timer(struct work_struct *work)
 {
-	struct xway_sock *xs, *next;
+	struct xway_sock *xs = container_of(work, struct xway_sock, timer.work);
 
-	list_for_each_entry_safe(xs, next, &xway_socks, listed) {
-		bool reset;
-
-		if (xs->user.peer != peer)
-			continue;
-		lock_sock(xs->sk);
-		xway_sock_sync(xs);
-		reset = reason == XWAY_DIED && xs->channel;
-		xway_sock_fall_back(xs, reason);
-		if (reset)
-			xway_sock_reset(xs);
-		settle(xs);
-	}
+	lock_sock(xs->sk);
+	attend(xs);
+	if (xs->channel && xs->sk->sk_state == TCP_CLOSE)
+		xway_sock_fall_back(xs, XWAY_CLOSED);
+	if (xs->state == XWAY_OFFERED)
+		xway_handshake_remind(xs);
+	/* A BPF program sets options without a system call. */
+	xway_options_check(xs);
+	xway_window_tune(xs);
+	xway_backlog_tick(xs);
+	xway_heartbeat_tick(xs);
+	if (xs->channel)
+		xway_sock_set_timer(xs, XWAY_TICK);
+	release_sock(xs->sk);
+	xway_sock_put(xs);
 }
 
-/* In atomic context, with the socket locked. */
+static void on_signal(struct xway_user *user, bool ended)
+{
+	struct xway_sock *xs = container_of(user, struct xway_sock, user);
+
+	if (ended || READ_ONCE(xs->state) == XWAY_OFFERED || READ_ONCE(xs->backlog.bytes) ||
+	    READ_ONCE(xs->sk->sk_user_data))
+		xway_sock_queue_work(xs);
+	xway_announce_data(xs);
+}
+
+/* In atomic context, while no other thread can change the socket. */
 struct xway_sock *xway_sock_create(struct sock *sk, const struct xway_tuple *tuple, bool server)
 {
 	struct xway_sock *xs = kzalloc(sizeof(*xs), GFP_ATOMIC | __GFP_NOWARN);
@@ -306,17 +310,17 @@ struct xway_sock *xway_sock_create(struct sock *sk, const struct xway_tuple *tup
 	xs->sk = sk;
 	xs->tuple = *tuple;
 	xs->server = server;
-	/* A client has yet to send its SYN. */
-	xs->first_seq = tcp_sk(sk)->write_seq + !server;
+	xs->low_water = sock_rcvlowat(sk, 0, INT_MAX);
 	xs->user.wake = on_signal;
 	refcount_set(&xs->users, 1);
 	spin_lock_init(&xs->lock);
-	INIT_WORK(&xs->work, attend);
-	INIT_DELAYED_WORK(&xs->patience, lose_patience);
+	__skb_queue_head_init(&xs->backlog.skbs);
+	xway_handshake_init(xs);
+	INIT_WORK(&xs->work, on_work);
+	INIT_DELAYED_WORK(&xs->timer, on_timer);
 	spin_lock(&table_lock);
 	hash_add(table, &xs->hashed, key_of(tuple));
 	spin_unlock(&table_lock);
-	xway_sock_warm(xs, 0);
 	return xs;
 }
 
@@ -326,7 +330,7 @@ void xway_sock_destroy(struct xway_sock *xs)
 	spin_lock(&table_lock);
 	hash_del(&xs->hashed);
 	spin_unlock(&table_lock);
-	if (cancel_delayed_work(&xs->patience))
+	if (delayed_work_pending(&xs->timer) && cancel_delayed_work(&xs->timer))
 		xway_sock_put(xs);
 	xway_sock_put(xs);
 }

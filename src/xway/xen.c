@@ -4,6 +4,7 @@
 #include <linux/slab.h>
 #include <xen/events.h>
 #include <xen/grant_table.h>
+#include <xen/interface/sched.h>
 #include <xen/page.h>
 
 #include "hypervisor.h"
@@ -134,4 +135,9 @@ void xway_hv_close_bell(struct xway_bell *bell)
 void xway_hv_ring(struct xway_bell *bell)
 {
 	notify_remote_via_irq(bell->irq);
+}
+
+void xway_hv_yield(void)
+{
+	HYPERVISOR_sched_op(SCHEDOP_yield, NULL);
 }

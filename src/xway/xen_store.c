@@ -134,13 +134,12 @@ void xway_hv_unwatch(void *watch)
 
 static int on_suspend(struct device *device)
 {
-	xway_peers_suspend(true);
-	return 0;
+	return xway_peers_suspend();
 }
 
 static int on_resume(struct device *device)
 {
-	xway_peers_suspend(false);
+	xway_peers_resume();
 	return 0;
 }
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack
 import pytest
 
 from rig import module, system
-from test_xway import NAME, Xway
+from rig.xway import NAME, Xway
 
 SETUP, ENTER, REGISTER = 425, 426, 427
 # CQE32, SINGLE_ISSUER, DEFER_TASKRUN and NO_SQARRAY.

@@ -3,13 +3,11 @@
 counter counts both ends. tests/hypervisor has real Xen."""
 
 import errno
-import fcntl
 import hashlib
 import json
 import random
 import re
 import socket
-import struct
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -20,78 +18,18 @@ import pytest
 
 from rig import module, system
 from rig.ctl import Ctl
-from rig.namespace import Namespace
+from rig.xway import IPV4, IPV6, NAME, Xway, assert_carries, assert_carries_by_ring
 
 SUITE = Path(__file__).parents[1] / "xway"
 MANUAL = Path(__file__).parents[2] / "docs/xway.md"
-NAME, IPV4, IPV6 = "xway_loop", "203.0.113.1", "2001:db8:1::1"
 SEALED = 1 << 31
-SO_SNDBUFFORCE, SIOCOUTQ, SIOCOUTQNSD = 32, 0x5411, 0x894B
 # Offsets in a channel's header. The server writes the first ring.
 HEAD, TAIL, CLIENT_HEAD = 0, 64, 128
-
-
-class Xway(Namespace):
-    def __init__(self):
-        super().__init__(initial=True)
-        self.ip(f"addr add {IPV4}/32 dev lo", f"addr add {IPV6} dev lo nodad")
-        self.callback(self.ip, f"addr del {IPV4}/32 dev lo", f"addr del {IPV6} dev lo")
-        module.load(NAME)
-        self.callback(module.unload, NAME)
-        self.callback(self.await_idle)
-        self.set("xway/warmup", 0)
-        self.restart()
-
-    def report(self):
-        return Ctl(self).json("xway")
-
-    def figures(self):
-        report = self.report()
-        return report["gauges"] | report["counters"]
-
-    def await_figures(self, **wanted):
-        system.wait_until(lambda: wanted.items() <= self.figures().items(), wanted)
-
-    def await_above(self, name, level):
-        system.wait_until(lambda: self.figures()[name] > level, f"{name} above {level}")
-
-    def await_idle(self):
-        self.set("xway/enable", 0)
-        self.await_figures(channels=0, granted_pages=0, mapped_pages=0)
-
-    def restart(self):
-        self.set("xway/enable", 0)
-        self.set("xway/enable", 1)
-        self.await_figures(peers=2)
-
-    def parameter(self, name, value):
-        system.write(f"/sys/module/{NAME}/parameters/{name}", value)
-
-    def connect(self, address=IPV4):
-        with socket.create_server((address, 0)) as listener:
-            client = self.enter_context(socket.create_connection(listener.getsockname()))
-            server = self.enter_context(listener.accept()[0])
-        for end in client, server:
-            for timeout in socket.SO_RCVTIMEO, socket.SO_SNDTIMEO:
-                end.setsockopt(socket.SOL_SOCKET, timeout, struct.pack("ll", 90, 0))
-        return client, server
-
-    def open_channel(self):
-        opened = self.figures()["opened"]
-        ends = self.connect()
-        self.await_figures(opened=opened + 2)
-        return ends
 
 
 @pytest.fixture
 def xway(own):
     return own(Xway())
-
-
-def assert_carries(*ends):
-    for sender, receiver in ends, ends[::-1]:
-        sender.sendall(b"whole")
-        assert receiver.recv(9) == b"whole"
 
 
 @pytest.mark.parametrize(("role", "address"), [("client", IPV4), ("server", IPV6)])
@@ -160,25 +98,6 @@ def test_unread_data_outlives_its_channel(xway):
     client.sendall(b"by TCP")
     assert server.recv(15, socket.MSG_WAITALL) == b"by ring, by TCP"
     assert xway.figures()["received_bytes"] == 9
-
-
-def is_window_closed(end):
-    queued, unsent = (fcntl.ioctl(end, request, bytes(4)) for request in (SIOCOUTQ, SIOCOUTQNSD))
-    return queued == unsent != bytes(4)
-
-
-def test_a_writer_behind_a_closed_window_returns_to_the_ring(xway):
-    """Behind vSnoop, which acknowledges at once, a fast writer sees no other state."""
-    client, server = xway.open_channel()
-    client.setsockopt(socket.SOL_SOCKET, SO_SNDBUFFORCE, 1 << 22)
-    server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1 << 16)
-    first, second = random.randbytes(1 << 18), random.randbytes(1 << 20)
-    client.sendall(first + second)
-    assert server.recv(len(first), socket.MSG_WAITALL) == first
-    system.wait_until(lambda: is_window_closed(client), "a closed window")
-    client.sendall(b"third")
-    assert xway.figures()["sent_bytes"] == len(first) + 5
-    assert server.recv(len(second) + 5, socket.MSG_WAITALL) == second + b"third"
 
 
 def test_only_a_waiting_peer_is_signalled(xway):
@@ -255,6 +174,7 @@ def test_other_addresses_are_left_alone(xway):
 
 def test_connections_that_close_at_any_stage_leak_nothing(xway):
     xway.set("xway/ring_size", 4096)
+    xway.set("xway/spare_ms", 200)
     granted = xway.figures()["granted_pages"]
     with ExitStack() as server:
         server.callback(xway.start("chat", "serve").kill)
@@ -263,6 +183,43 @@ def test_connections_that_close_at_any_stage_leak_nothing(xway):
             xway.run("chat", kind, IPV4, "1", "100")
     xway.await_figures(channels=0, granted_pages=granted)
     assert xway.figures()["opened"] >= 200
+
+
+def test_a_channel_is_used_again_and_shows_nothing_of_its_last_connection(xway):
+    xway.set("xway/spare_ms", 3_600_000)
+    ends = xway.open_channel()
+    for end, size in zip(ends, (5000, 300_000), strict=True):
+        end.sendall(b"s" * size)
+    ends[0].recv(200_000, socket.MSG_WAITALL)
+    assert xway.bytes_in_rings() > 200_000
+    for end in ends:
+        end.close()
+    xway.await_figures(channels=0, spare_channels=2)
+    pages = xway.figures()["granted_pages"]
+    ends = xway.open_channel()
+    xway.await_figures(reused=2, granted_pages=pages)
+    assert xway.bytes_in_rings() == 0
+    assert_carries_by_ring(*ends)
+
+
+def test_a_spare_is_not_offered_while_the_peer_still_reads_it(xway):
+    client, server = xway.open_channel()
+    server.send(b"last words")
+    server.close()
+    assert_carries_by_ring(*xway.open_channel())
+    assert (xway.figures()["reused"], client.recv(99)) == (0, b"last words")
+
+
+def test_busy_programs_take_up_a_spare_within_two_exchanges(xway):
+    xway.set("xway/spare_ms", 3_600_000)
+    for end in xway.open_channel():
+        end.close()
+    xway.await_figures(channels=0, spare_channels=2)
+    xway.set("xway/warmup", 1)
+    ends = xway.connect()
+    for _ in range(2):
+        assert_carries(*ends)
+    assert_carries_by_ring(*ends)
 
 
 def test_the_module_stays_while_a_socket_needs_it(xway):

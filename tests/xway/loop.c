@@ -6,18 +6,25 @@
  */
 #include "../../src/xway/advert.c"
 #include "../../src/xway/attach.c"
+#include "../../src/xway/backlog.c"
 #include "../../src/xway/channel.c"
+#include "../../src/xway/choice.c"
 #include "../../src/xway/common.c"
 #include "../../src/xway/control.c"
 #include "../../src/xway/handshake.c"
+#include "../../src/xway/heartbeat.c"
 #include "../../src/xway/link.c"
 #include "../../src/xway/main.c"
 #include "../../src/xway/ops.c"
+#include "../../src/xway/options.c"
 #include "../../src/xway/peer.c"
+#include "../../src/xway/pool.c"
+#include "../../src/xway/ready.c"
 #include "../../src/xway/receive.c"
 #include "../../src/xway/ring.c"
 #include "../../src/xway/send.c"
 #include "../../src/xway/sock.c"
+#include "../../src/xway/window.c"
 
 #include <linux/irq_work.h>
 
@@ -134,6 +141,10 @@ void xway_hv_ring(struct xway_bell *bell)
 	irq_work_queue(&ports[READ_ONCE(ports[bell->port].other)].work);
 }
 
+void xway_hv_yield(void)
+{
+}
+
 int xway_hv_pairs(struct xway_pair **pairs)
 {
 	const struct xway_pair both[] = { { !lie, 2 }, { 2, 1 } };
@@ -178,7 +189,7 @@ int xway_hv_init(void)
 
 void xway_hv_exit(void)
 {
-	xway_peers_suspend(true);
+	xway_peers_suspend();
 	for (int i = 0; i < NR_PORTS; i++)
 		irq_work_sync(&ports[i].work);
 }
@@ -198,3 +209,21 @@ static int scribble(const char *text, const struct kernel_param *param)
 
 static const struct kernel_param_ops scribble_ops = { .set = scribble };
 module_param_cb(scribble, &scribble_ops, NULL, 0200);
+
+/* Counts in the rings of the channel that was joined last. Reference 0 is a link's. */
+static int count_nonzero(char *text, const struct kernel_param *param)
+{
+	const struct xway_header *header = newest_header ? page_address(newest_header) : NULL;
+	unsigned int count = 0;
+
+	for (int i = 0; header && i < ARRAY_SIZE(header->refs) && header->refs[i]; i++) {
+		const u8 *bytes = page_address(grants[header->refs[i]].page);
+
+		for (int at = 0; at < PAGE_SIZE; at++)
+			count += !!bytes[at];
+	}
+	return sysfs_emit(text, "%u\n", count);
+}
+
+static const struct kernel_param_ops nonzero_ops = { .get = count_nonzero };
+module_param_cb(nonzero_bytes, &nonzero_ops, NULL, 0400);
