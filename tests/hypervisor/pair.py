@@ -64,8 +64,9 @@ class Pair:
             process.communicate()
 
     def serve(self, port, *argv):
-        self.start(self.far, *argv)
+        process = self.start(self.far, *argv)
         wait_for(argv[0], lambda: self.far.do("run", "ss", "-Hlt", "sport", port))
+        return process
 
     def send(self, size, *options):
         """Starts a stream of SIZE bytes each way, and returns once a channel has carried some."""
@@ -93,11 +94,27 @@ class Pair:
     def assert_channels_return(self, count):
         """Opens and closes COUNT connections, each of which waits for its channel."""
         self.serve(5003, "chat", "serve")
+        for guest in self.near, self.far:
+            guest.set("xway/spare_ms", 500)
+            self.stack.callback(guest.set, "xway/spare_ms", 10_000)
+            await_figures(guest, channels=0, spare_channels=0)
         idle = {guest: figures(guest) for guest in (self.near, self.far)}
         self.near.do("run", "chat", "channel", self.far.address["ipv4"], 1, count)
         for guest, before in idle.items():
             pages = {key: before[key] for key in ("granted_pages", "mapped_pages")}
             await_figures(guest, opened=before["opened"] + count, channels=0, **pages)
+
+    def assert_twins_agree(self, first_seed, count):
+        for guest in self.near, self.far:
+            guest.set("xway/ports", 5005)
+            self.stack.callback(guest.set, "xway/ports", "")
+        arguments = *2 * [self.far.address["ipv4"]], first_seed, count
+        before = figures(self.near)["received_bytes"]
+        server = self.serve(5006, "twin", "server", *arguments)
+        for end in self.start(self.near, "twin", "client", *arguments), server:
+            output = end.stdout.read()
+            assert end.wait() == 0 and f"{count} of {count} " in output, output
+        assert figures(self.near)["received_bytes"] > before
 
     def bridged_bytes(self):
         statistics = Path("/sys/class/net", self.far.port, "statistics")

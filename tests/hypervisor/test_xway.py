@@ -28,7 +28,6 @@ def test_sockets_behave_as_over_tcp(guest, pair):
 
 
 def test_data_bypasses_the_bridge_only_while_the_pair_is_allowed(guest, pair):
-    """Messages that fit a ring never overflow to TCP, however slow the machine is."""
     pair.serve(5003, "chat", "serve")
     pair.start(guest, "chat", "ping", pair.far.address["ipv4"], 50_000, 10**9)
     await_above(guest, "received_bytes", figures(guest)["received_bytes"] + MB)
@@ -42,6 +41,22 @@ def test_data_bypasses_the_bridge_only_while_the_pair_is_allowed(guest, pair):
 
 def test_streams_arrive_whole(guest, pair):
     assert_whole(pair.send(20 * MB))
+
+
+def test_the_bridge_carries_next_to_nothing_of_a_bulk_transfer(guest, pair):
+    """Each write is four rings long. What does not fit waits, however slow the machine is."""
+    pair.serve(5003, "chat", "serve")
+    start = figures(guest)["sent_bytes"]
+    pair.start(guest, "chat", "stream", pair.far.address["ipv4"], MB, 10**6)
+    # The ring is read only after all that TCP took before the channel was ready.
+    await_above(guest, "sent_bytes", start + MB)
+    bridged, start = pair.bridged_bytes(), figures(guest)["sent_bytes"]
+    await_above(guest, "sent_bytes", start + 10 * MB)
+    assert pair.bridged_bytes() - bridged < 10 * MB / 100
+
+
+def test_random_sequences_agree(guest, pair):
+    pair.assert_twins_agree(1, 10)
 
 
 def test_a_guest_cannot_allow_itself(guest, pair):

@@ -14,6 +14,7 @@ from rig import CTL, MB, on_guests, run
 pytestmark = on_guests("pvh")
 PROGRAMS = Path(__file__).parents[1] / "bench/programs"
 SERVERS = f"{os.environ['XWAY_SERVERS']}/usr/sbin"
+SERVICE = Path(__file__).parents[1] / "xway/service", os.environ["XWAY_SERVICES"]
 FILE, FILE_SIZE = "/run/file", 20 * MB
 
 
@@ -80,6 +81,45 @@ def test_mariadb(guest, pair):
     assert found.split()[0] == expected
 
 
+@contextmanager
+def serving(pair, name):
+    """Yields what runs a client. Afterwards the rings must have carried most of the traffic."""
+    pair.far.do("run", *SERVICE, "start", name)
+    try:
+        before, bridged = figures(pair.near), pair.bridged_bytes()
+        yield lambda action: pair.near.do("run", *SERVICE, action, name, pair.far.address["ipv4"])
+        after = figures(pair.near)
+        by_ring = sum(after[way] - before[way] for way in ("sent_bytes", "received_bytes"))
+        bridged = pair.bridged_bytes() - bridged
+        print(f"the bridge has carried {bridged} bytes, and the rings {by_ring}")
+        assert bridged < by_ring / 4
+    finally:
+        pair.far.do("run", *SERVICE, "stop", name)
+
+
+def test_redis(guest, pair):
+    with serving(pair, "redis") as client:
+        assert client("check").split() == ["5000", "20000"]
+
+
+def test_postgresql(guest, pair):
+    """Every transaction adds the same amount to four tables."""
+    with serving(pair, "pgbench") as client:
+        count, *sums = client("check").split("|")
+    assert (count, len(sums), len(set(sums))) == ("200", 4, 1)
+
+
+def test_a_go_server(guest, pair):
+    expected = shell(pair.far, f"head -c {FILE_SIZE} /dev/urandom | tee {FILE} | md5sum")
+    with serving(pair, "caddy") as client:
+        assert client("check") == expected
+    shell(pair.far, f"rm {FILE}")
+
+
+def test_random_sequences_agree(guest, pair):
+    pair.assert_twins_agree(1, int(os.environ.get("XWAY_SEQUENCES", 2000)))
+
+
 def test_a_gigabyte_each_way(guest, pair):
     with bypassing(pair, 2000 * MB):
         assert_whole(pair.send(1000 * MB))
@@ -117,7 +157,6 @@ def test_streams_survive_any_number_of_fall_backs(guest, pair, cause):
 
 
 def test_ten_thousand_channels_leak_no_grant(guest, pair):
-    """Even with small rings it takes about ten minutes."""
     pair.far.set("xway/ring_size", 8192)
     pair.stack.callback(pair.far.set, "xway/ring_size", 1 << 18)
     pair.assert_channels_return(10_000)
