@@ -6,6 +6,8 @@
  *   chat stream ADDRESS BYTES COUNT        one way; like netperf's, the server reads what is there
  *   chat records ADDRESS BYTES COUNT       one way, with a read for each message
  *   chat ping ADDRESS BYTES COUNT          there and back; all three run twice, and time the last
+ *   chat ask ADDRESS BYTES COUNT           one byte there, and an answer of any size; also twice
+ *   chat fetch ADDRESS BYTES COUNT         the same with a connection for each answer
  *   chat connect|channel ADDRESS 1 COUNT   a connection, and one exchange or as many as it takes
  *                                          until TCP no longer carries them
  */
@@ -44,6 +46,14 @@ static bool put(int fd, const void *data, size_t size)
 	return send(fd, data, size, MSG_NOSIGNAL) == (ssize_t)size;
 }
 
+static bool move_reply(int fd, size_t size, bool sending)
+{
+	for (size_t part; (part = MIN(size, MAX_BYTES)); size -= part)
+		if (!(sending ? put(fd, buffer, part) : get(fd, buffer, part)))
+			return false;
+	return true;
+}
+
 static void set(int fd, int level, int name, int value)
 {
 	if (setsockopt(fd, level, name, &value, sizeof(value)))
@@ -69,11 +79,10 @@ static void answer(int fd)
 {
 	struct request request;
 
-	if (!get(fd, &request, sizeof(request)) || request.bytes > MAX_BYTES ||
-	    request.reply > MAX_BYTES || !request.batch)
+	if (!get(fd, &request, sizeof(request)) || request.bytes > MAX_BYTES || !request.batch)
 		return;
 	set(fd, IPPROTO_TCP, TCP_NODELAY, 1);
-	while (get_batch(fd, &request) && put(fd, buffer, request.reply))
+	while (get_batch(fd, &request) && move_reply(fd, request.reply, true))
 		;
 }
 
@@ -113,7 +122,7 @@ static void exchange(int fd, const struct request *request)
 		set(fd, IPPROTO_TCP, TCP_NODELAY, 1);
 		set(fd, IPPROTO_TCP, TCP_NODELAY, 0);
 	}
-	if (!get(fd, buffer, request->reply))
+	if (!move_reply(fd, request->reply, false))
 		errx(1, "the server has not answered");
 }
 
@@ -153,9 +162,9 @@ static double time_messages(const struct sockaddr_in *server, struct request req
 	return now_us() - started;
 }
 
-static double time_connections(const struct sockaddr_in *server, bool channel, int count)
+static double time_connections(const struct sockaddr_in *server, int reply, bool channel, int count)
 {
-	const struct request request = { 1, 1, 1, false };
+	const struct request request = { 1, 1, reply, false };
 	double started = now_us();
 
 	for (int i = 0; i < count; i++) {
@@ -177,8 +186,10 @@ int main(int argc, char **argv)
 
 	if (argc == 2 && !strcmp(argv[1], "serve"))
 		serve();
-	if (bytes < 1 || bytes > MAX_BYTES || count < 1 || !inet_aton(argv[2], &server.sin_addr))
-		errx(2, "usage: chat serve | stream|records|ping|connect|channel ADDRESS BYTES N");
+	if (bytes < 1 || count < 1 || !inet_aton(argv[2], &server.sin_addr))
+		errx(2, "usage: chat serve | COMMAND ADDRESS BYTES COUNT");
+	if (bytes > MAX_BYTES && strcmp(argv[1], "ask") && strcmp(argv[1], "fetch"))
+		errx(2, "a message has at most %d bytes", MAX_BYTES);
 	if (!strcmp(argv[1], "stream"))
 		total = time_messages(&server, (struct request){ bytes, count, 1, true }, count);
 	else if (!strcmp(argv[1], "records"))
@@ -186,7 +197,11 @@ int main(int argc, char **argv)
 	else if (!strcmp(argv[1], "ping"))
 		total = time_messages(&server, (struct request){ bytes, 1, bytes, false }, count);
 	else if (!strcmp(argv[1], "connect") || !strcmp(argv[1], "channel"))
-		total = time_connections(&server, !strcmp(argv[1], "channel"), count);
+		total = time_connections(&server, 1, !strcmp(argv[1], "channel"), count);
+	else if (!strcmp(argv[1], "ask"))
+		total = time_messages(&server, (struct request){ 1, 1, bytes, false }, count);
+	else if (!strcmp(argv[1], "fetch"))
+		total = time_connections(&server, bytes, false, count);
 	else
 		errx(2, "there is no command '%s'", argv[1]);
 	printf("%f\n", total / count);

@@ -45,14 +45,16 @@ def load() -> None:
     time.sleep(0.3)
 
 
-def unload() -> None:
-    if not figure("counters", "opened"):
+def unload(needs_channel: bool) -> None:
+    if needs_channel and not figure("counters", "opened"):
         raise RuntimeError("XWAY has opened no channel")
     for number in GUESTS:
         run("guest", "run", number, "rmmod", "xway")
 
 
-def take_turns(rounds: int, turn: Callable[[str], dict[str, list[float]]]) -> Samples:
+def take_turns(
+    rounds: int, turn: Callable[[str], dict[str, list[float]]], needs_channel: bool = True
+) -> Samples:
     """The module is loaded only for its own turns."""
     samples: Samples = {path: defaultdict(list) for path in ADDRESS}
     start()
@@ -63,7 +65,7 @@ def take_turns(rounds: int, turn: Callable[[str], dict[str, list[float]]]) -> Sa
             for metric, values in turn(path).items():
                 samples[path][metric] += values
             if path == "xway":
-                unload()
+                unload(needs_channel)
     return samples
 
 
@@ -98,3 +100,29 @@ def connects(_: Cell, rounds: int) -> Samples:
         return {"connection_us": chat("connect", path, 1, 100)}
 
     return take_turns(rounds, turn) | {"xway, with a channel": {"connection_us": with_channel}}
+
+
+def answers(cell: Cell, rounds: int) -> Samples:
+    """The first trial of each turn pays for the channels that later connections use again."""
+    count = max(min(20 * MB // cell.size, 200), 1)
+
+    def turn(path: str) -> dict[str, list[float]]:
+        return {"answer_us": chat("fetch" if cell.new else "ask", path, cell.size, count)}
+
+    return take_turns(rounds, turn, needs_channel=False)
+
+
+def service(cell: Cell, rounds: int) -> Samples:
+    """One client of Redis or PostgreSQL. The server's own guest is the client over loopback."""
+    script = f"{os.environ['LAB_ROOT']}/tests/xway/service", os.environ["XWAY_SERVICES"]
+
+    def turn(path: str) -> dict[str, list[float]]:
+        client = "2" if path == "loopback" else "1"
+        rate = run("guest", "run", client, *script, "time", cell.workload, ADDRESS[path])
+        return {"requests_per_s": [float(rate)]}
+
+    run("guest", "run", "2", *script, "start", cell.workload)
+    try:
+        return take_turns(rounds, turn)
+    finally:
+        run("guest", "run", "2", *script, "stop", cell.workload)
