@@ -37,8 +37,14 @@ test-xway:
 	@scripts/lab/lab run $(KERNEL:%=--kernel %) --hypervisor xen --guests 0 --out build/test-xway \
 		--timeout 7200 --env PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 \
 		--env XWAY_SERVERS="$$(scripts/lab/lab path servers)" \
+		--env XWAY_SERVICES="$$(scripts/lab/lab path services)" \
 		/usr/bin/python3 -u -m pytest -p no:cacheprovider -v -rP --tb=short --durations=0 \
 		-k "$$T" tests/hypervisor/xway_long.py
+
+twin:
+	@scripts/setup test
+	@scripts/lab/lab run $(KERNEL:%=--kernel %) $(CPUS:%=--cpus %) --timeout 0 \
+		tests/xway/twin-loop $(or $(FIRST_SEED),1) $(or $(SEQUENCES),1000)
 
 test-migration:
 	@scripts/setup test
@@ -49,7 +55,7 @@ lint:
 	@scripts/setup lint
 	@scripts/lint
 
-.PHONY: demo test check test-debug test-packages test-xway test-migration lint
+.PHONY: demo test check test-debug test-packages test-xway twin test-migration lint
 
 -include tests/unit/unit.mk
 -include tests/bench/bench.mk

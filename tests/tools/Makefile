@@ -2,7 +2,7 @@
 # Static, so that the programs also run in a guest's initramfs.
 OUT ?= ../../build/tools
 TOOL_FLAGS := -O2 -g -Wall -Wextra -Werror -D_GNU_SOURCE -pthread -static
-TOOLS := $(OUT)/xfer $(OUT)/relay $(OUT)/pump $(OUT)/chat
+TOOLS := $(OUT)/xfer $(OUT)/relay $(OUT)/pump $(OUT)/chat $(OUT)/twin
 
 # These need libraries that only the tests install, and that Debian has only as shared ones.
 STACKS := $(if $(wildcard /usr/include/lwip),$(OUT)/lwip-guest) \
@@ -14,6 +14,7 @@ $(OUT)/xfer: $(wildcard xfer/*.[ch])
 $(OUT)/relay: relay/main.c
 $(OUT)/chat: chat/main.c
 $(OUT)/pump: $(wildcard pump/*.[ch])
+$(OUT)/twin: $(wildcard twin/*.[ch])
 $(TOOLS):
 	mkdir -p $(@D)
 	$(CC) $(TOOL_FLAGS) -o $@.new $(filter %.c,$^)

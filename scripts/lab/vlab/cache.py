@@ -71,6 +71,19 @@ def bindfs() -> Path:
     return addition("bindfs", "bindfs")
 
 
+def services() -> Path:
+    """Redis, PostgreSQL and Caddy, which is written in Go. tests/xway/service runs them."""
+
+    def fill(tree: Path) -> None:
+        server = MACHINE.dependencies("postgresql", r"postgresql-\d")[0]
+        programs = "redis-tools", "caddy", server, server.replace("-", "-client-")
+        libraries = MACHINE.dependencies("redis-tools", "libjemalloc|liblzf|libatomic")
+        libraries += MACHINE.dependencies(server, "libpq|libldap|libicu|libxslt")
+        unpack(tree, *programs, *libraries)
+
+    return entry("services", fill)
+
+
 def openvswitch() -> Path:
     """Has the programs in bin/, each with the libraries that it needs, and an empty database."""
 

@@ -18,6 +18,7 @@ TOOLS = {
     "servers": cache.servers,
     "libvirt": cache.libvirt,
     "bindfs": cache.bindfs,
+    "services": cache.services,
 }
 
 

@@ -11,7 +11,7 @@ from .host import BUILD
 
 MAX_GUESTS = 9
 ATTACHMENTS = "bridge", "ovs", "routed", "tc"
-TOOLS = "checkpatch", "servers", "libvirt", "bindfs"
+TOOLS = "checkpatch", "servers", "libvirt", "bindfs", "services"
 
 
 def integer(low: int, high: int) -> Callable[[str], int]:

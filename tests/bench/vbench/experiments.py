@@ -172,6 +172,12 @@ EXPERIMENTS = {
         *(replace(PAIR, size=size) for size in (1, 100, 2 * KB, 64 * KB, MB)),
         replace(PAIR, workload="connects"),
     ],
+    "xway-answers": [
+        replace(PAIR, workload="answers", size=size, new=new)
+        for new in (True, False)
+        for size in (1, 10 * KB, 40 * KB, 100 * KB, 256 * KB, MB, 10 * MB, 100 * MB)
+    ],
+    "xway-services": [replace(PAIR, workload=name) for name in ("redis", "pgbench")],
 }
 SETS = {
     "quick": [Cell(size=100 * KB), BASE, Cell(rtt=20), Cell(load=0), *EXPERIMENTS["packets"]],

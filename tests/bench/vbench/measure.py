@@ -31,12 +31,14 @@ def build_mpi_program() -> None:
 
 
 def command(cells: list[Cell], logs: Path, rounds: int, kernel: str) -> list[str]:
+    needs_services = any(cell.workload in ("redis", "pgbench") for cell in cells)
     return [
         *(str(LAB / "lab"), "run", *MACHINES[cells[0].machine].split(), f"--kernel={kernel}"),
         f"--guests={max(cell.guests for cell in cells)}",
         f"--timeout={CELL_TIMEOUT_S * len(cells)}",
         f"--out={logs}",
         *(f"--env=PYTHONPATH={BENCH}", f"--env=BENCH_SERVERS={cache.servers()}/usr/sbin"),
+        *([f"--env=XWAY_SERVICES={cache.services()}"] if needs_services else []),
         *("/usr/bin/python3", "-m", "vbench.inside", str(rounds), *(c.name for c in cells)),
     ]
 

@@ -203,6 +203,11 @@ def connects(cell: Cell, figures: Figures) -> Iterator[Check]:
     yield Check("connect, XWAY / bridge", 1.5, cell.conditions, times["xway"].over(times["bridge"]))
 
 
+def answers(cell: Cell, figures: Figures) -> Iterator[Check]:
+    times = figures["answer_us"]
+    yield Check("answer, XWAY / bridge", 1.03, cell.conditions, times["xway"].over(times["bridge"]))
+
+
 def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges = {"transfer": transfer, "host-cpu": host_cpu, "unserved": unserved, "flows": flows}
     judges |= {"attachments": attachments, "ports": ports}
@@ -211,6 +216,6 @@ def checks(cell: Cell, figures: Figures) -> list[Check]:
     judges |= {"timeouts": timeouts, "recovery": recovery, "guest-cpu": guest_cpu}
     judges |= {"download": download, "download-cpu": download_cpu}
     judges |= {"paths": paths, "shared": shared}
-    judges |= {"messages": messages, "connects": connects}
+    judges |= {"messages": messages, "connects": connects, "answers": answers}
     own = judges[cell.workload](cell, figures) if cell.workload in judges else ()
     return [*own, *against_eager(cell, figures)]

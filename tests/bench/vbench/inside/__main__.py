@@ -52,6 +52,9 @@ WORKLOADS: dict[str, Callable[[Cell, int], Samples]] = {
     "guest-cpu": absence.guest_cpu,
     "messages": pair.messages,
     "connects": pair.connects,
+    "answers": pair.answers,
+    "redis": pair.service,
+    "pgbench": pair.service,
 }
 
 
