@@ -149,8 +149,11 @@ def far_bottleneck() -> Iterator[None]:
         run("tc", "-batch", "-", stdin=filters)
     for number in "12":
         run("guest", "run", number, "sysctl", "-q", "net.ipv4.tcp_no_metrics_save=1")
-    host.sysctl("net.vsnoop.conf.br0.eager", 1)
+    host.enable(True, eager=True)
+    before = host.counters()["send_early_bytes"]
     yield
+    if host.counters()["send_early_bytes"] == before:
+        raise RuntimeError("the host has sent nothing for the guest")
     with host.namespace("client"):
         run("tc", "qdisc", "del", "dev", "eth0", "ingress")
         run("ip", "link", "del", "ifb0")
