@@ -102,6 +102,8 @@ int vs_put_target(struct sk_buff *skb, const struct vs_target *target, u32 inode
 int vs_dump_targets(struct sk_buff *skb, struct netlink_callback *cb,
 		    const struct vs_dump_ops *ops)
 {
+	/* A buffer of the size that we asked for may be larger than the reader's, often 4 KiB. */
+	bool only_one = skb_tailroom(skb) <= cb->min_dump_alloc;
 	struct dump_cursor *cursor = (void *)cb->ctx;
 	struct vs_target target;
 	void *header;
@@ -115,6 +117,8 @@ int vs_dump_targets(struct sk_buff *skb, struct netlink_callback *cb,
 						 ops->fill(skb, &target)))
 			break;
 		cursor->position++;
+		if (only_one)
+			break;
 	}
 	rtnl_unlock();
 	return more && !skb->len ? -EMSGSIZE : skb->len;

@@ -2,12 +2,14 @@
 """The netlink family. Its numbers are repeated here because they must never change."""
 
 import errno
+import socket
 import struct
 
 import pytest
 
 from rig import module
-from rig.ctl import DUMP, NESTED, Family, attribute, attributes
+from rig.ctl import DONE, DUMP, HEADER, NESTED, Family, attribute, attributes
+from rig.namespace import Namespace
 from rig.system import fails_with
 
 GET, SET, GET_FLOWS = 1, 2, 3
@@ -75,6 +77,19 @@ def test_a_dump_misses_no_port_when_others_leave(host, family):
         if seen[-1] == "p1":
             host.ip("link set p0 nomaster", "link set p1 nomaster")
     assert sorted(filter(None, seen)) == sorted(["br0", "port0", *names])
+
+
+def test_a_reader_with_a_buffer_of_one_page_gets_whole_messages(own, bridge):
+    """libmnl's MNL_SOCKET_BUFFER_SIZE is that size."""
+    bridge.host.ip("link add a-name-of-15-ch up type bridge")
+    bridge.add_port("another-long-15")
+    bridge.host.ip("link set another-long-15 master a-name-of-15-ch")
+    for namespace in bridge.host, own(Namespace(initial=True)):
+        family, sizes = Family(namespace), []
+        family.send(GET, flags=DUMP)
+        while HEADER.unpack_from(data := family.socket.recv(4096, socket.MSG_PEEK))[1] != DONE:
+            sizes.append(family.socket.recv_into(bytearray(data), 0, socket.MSG_TRUNC))
+        assert 3000 < max(sizes) <= 4096
 
 
 def test_flows_stay_in_their_namespace_and_a_reader_may_stop_half_way(bridge, host):
