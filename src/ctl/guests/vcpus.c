@@ -1,9 +1,8 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <glob.h>
-#include <limits.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
+#include "guests/tap.h"
 #include "kernel/state.h"
 
 #define PROC ROOT "/proc"
@@ -67,25 +66,16 @@ static void read_threads(struct vcpus *vcpus, const char *process)
 static struct object *port_of(const struct state *state, const char *process,
 			      const char *descriptor)
 {
-	scoped_char *info_path = NULL, *info = NULL;
-	char target[PATH_MAX] = "", name[IFNAMSIZ];
-	unsigned int ifindex;
-	const char *line;
+	struct open_tap tap;
 
-	if (readlink(descriptor, target, sizeof(target) - 1) < 0)
-		return NULL;
-	if (sscanf(target, "/dev/tap%u", &ifindex) == 1)
-		return state_find(state, VSNOOP_SCOPE_PORT, netns_of(process), ifindex) ?:
-		       state_find(state, VSNOOP_SCOPE_PORT, 0, ifindex);
-	if (!same(target, "/dev/net/tun"))
-		return NULL;
-	info_path = format("fdinfo%s", strrchr(descriptor, '/'));
-	info = read_file_in(process, info_path);
-	line = info ? strstr(info, "iff:") : NULL;
-	if (!line || sscanf(line, "iff: %15s", name) != 1)
+	if (!tap_of_descriptor(process, strrchr(descriptor, '/') + 1, &tap))
 		return NULL;
 	/* A process may have been handed a tap of the host's namespace. */
-	return state_find_name(state, netns_of(process), name) ?: state_find_name(state, 0, name);
+	if (!*tap.name)
+		return state_find(state, VSNOOP_SCOPE_PORT, netns_of(process), tap.ifindex) ?:
+		       state_find(state, VSNOOP_SCOPE_PORT, 0, tap.ifindex);
+	return state_find_name(state, netns_of(process), tap.name) ?:
+	       state_find_name(state, 0, tap.name);
 }
 
 static void read_process(struct state *state, const char *process)

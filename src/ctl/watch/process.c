@@ -1,43 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 #include <dirent.h>
 #include <errno.h>
-#include <limits.h>
-#include <net/if.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "guests/tap.h"
 #include "watch/process.h"
-
-static void add_card_of(pid_t pid, const char *fd, struct guest *guest)
-{
-	scoped_char *link = format(ROOT "/proc/%d/fd/%s", pid, fd);
-	scoped_char *info_path = format(ROOT "/proc/%d/fdinfo/%s", pid, fd);
-	char target[PATH_MAX] = "", name[IF_NAMESIZE];
-	scoped_char *info = NULL;
-	unsigned int ifindex;
-	const char *line;
-
-	if (readlink(link, target, sizeof(target) - 1) < 0)
-		return;
-	if (sscanf(target, "/dev/tap%u", &ifindex) == 1)
-		guest_add_card(guest, NULL, ifindex);
-	info = ends_with(target, "/tun") ? read_file(info_path, NULL) : NULL;
-	line = info ? strstr(info, "\niff:") : NULL;
-	if (line && sscanf(line, " iff:%*[\t]%15[^\n]", name) == 1)
-		guest_add_card(guest, name, 0);
-}
 
 int process_find_cards(pid_t pid, struct guest *guest)
 {
-	scoped_char *path = format(ROOT "/proc/%d/fd", pid);
+	scoped_char *process = format(ROOT "/proc/%d", pid), *path = format("%s/fd", process);
 	DIR *fds = opendir(path);
 	const struct dirent *fd;
+	struct open_tap tap;
 
 	if (!fds)
 		return errno;
 	guest_clear_cards(guest);
 	while ((fd = readdir(fds)))
-		add_card_of(pid, fd->d_name, guest);
+		if (tap_of_descriptor(process, fd->d_name, &tap))
+			guest_add_card(guest, *tap.name ? tap.name : NULL, tap.ifindex);
 	closedir(fds);
 	guest_set_netns(guest, pid);
 	return 0;
