@@ -61,7 +61,7 @@ static void mark_holders(const struct state *state, struct object *object)
 }
 
 /* A dump of every namespace is costly, and a drained host reports for all by itself. */
-static enum reach reach_of(const struct state *wanted, enum wait_mode mode)
+enum reach reach_of(const struct state *wanted, enum wait_mode mode)
 {
 	for_each_object(object, wanted)
 		if (object->chosen && (object->netns || (object->scope == VSNOOP_SCOPE_HOST &&

@@ -15,6 +15,7 @@ enum wait_mode {
 /* A signal handler may set this to end the wait. */
 extern atomic_int interrupted;
 
+enum reach reach_of(const struct state *wanted, enum wait_mode mode);
 bool await_drained(const struct state *state, enum wait_mode mode);
 __u64 wait_limit_ms(const struct state *state);
 

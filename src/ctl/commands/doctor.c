@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 #include "commands/commands.h"
 #include "commands/doctor.h"
-#include "commands/doctor_watcher.h"
 #include "output/json.h"
 #include "output/table.h"
 

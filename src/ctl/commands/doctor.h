@@ -25,6 +25,7 @@ void check_builds(void);
 void check_host_counters(const struct object *host);
 void check_port_counters(const struct object *port, const struct flows *flows, const char *label);
 void check_waits(const struct state *state);
+void check_watcher(void);
 void check_links(const struct state *state);
 void check_config(const struct state *state, const struct config *config);
 void check_replies(const struct state *state, const struct object *port);

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-2.0
 /* Whether guests are drained when they migrate. */
 #include "commands/doctor.h"
-#include "commands/doctor_watcher.h"
 #include "watch/alive.h"
 
 void check_watcher(void)

@@ -168,24 +168,14 @@ static void undo_drain_knobs(const struct state *before)
 	}
 }
 
-static void load_again(const struct state *before, struct state *now)
-{
-	enum reach reach = OWN_NETNS;
-
-	for_each_object(object, before)
-		if (object->chosen && object->netns)
-			reach = ALL_NETNS;
-	if (module_answers(MODULE_VSNOOP))
-		state_load_numbers(now, reach);
-}
-
 /* Names the chosen objects that have leases. Counts those still here, and those @drained. */
 static size_t report_leases(const struct state *before, size_t *drained)
 {
 	struct state now = {};
 	size_t here = 0;
 
-	load_again(before, &now);
+	if (module_answers(MODULE_VSNOOP))
+		state_load_numbers(&now, reach_of(before, WAIT_FOR_PROOF));
 	for_each_object(old, before) {
 		const struct object *object = old->chosen ? state_find_same(&now, old) : NULL;
 		scoped_char *label = NULL;
