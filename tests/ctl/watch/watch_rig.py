@@ -11,7 +11,7 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from fake_kernel import PORT, SERVED, Kernel, attribute
+from fake_kernel import PORT, SERVED, Kernel
 
 PATIENCE_S = 120
 PORT_NEW, PORT_GONE, DRAINED, LOADED, UNLOADED, OVERRUN = range(6)
@@ -57,7 +57,7 @@ class Module(Kernel):
         super().__init__("0")
         self.host.knobs["drain_timeout"] = 40
         self.br0 = self.bridge("br0", enable=1)
-        self.owned, self.history, self.subscribers, self.domids = {}, [], [], {}
+        self.owned, self.history, self.subscribers = {}, [], []
         self.lease_error = 0
         self.lock = threading.RLock()
         self.listeners = listen("leases.sock", self.own), listen("events.sock", self.subscribe)
@@ -85,12 +85,6 @@ class Module(Kernel):
     def flags(self, port):
         flags = super().flags(port)
         return flags | {SERVED: flags[SERVED] and port.name not in self.leased}
-
-    def links(self, ifindex):
-        for link in super().links(ifindex):
-            domid = self.domids.get(struct.unpack_from("4xI", link)[0])
-            parent = attribute(56, f"vif-{domid}-0") + attribute(57, "xen-backend")
-            yield link + parent if domid else link
 
     def change_lease(self, leases, take, netns, ifindex):
         port = self.find(PORT, netns, ifindex)
@@ -130,10 +124,9 @@ class Module(Kernel):
                 with suppress(OSError):
                     subscriber.send(message)
 
-    def plug(self, name, held=0, netns=0, domid=None):
+    def plug(self, name, held=0, netns=0, domid=0):
         with self.lock:
-            port = self.port(name, None if netns else self.br0, netns, held=held)
-            self.domids[port.ifindex] = domid
+            port = self.port(name, None if netns else self.br0, netns, held=held, domid=domid)
             self.announce(PORT_NEW, port)
         return port
 

@@ -9,6 +9,7 @@ import termios
 from contextlib import contextmanager
 
 from . import module
+from .network import accelerating
 from .system import PATIENCE, wait_until
 
 PORT = 6000
@@ -73,8 +74,6 @@ class Download:
 @contextmanager
 def sending(size):
     """Most of SIZE bytes must be acknowledged for the guest in this block, and none given up."""
-    before = module.stat("send_early_bytes")
-    yield
-    after = module.stats()
-    assert after["send_early_bytes"] - before >= size * 0.8
-    assert after["lost_bytes"] == after["refused_bytes"] == after["aborted_bytes"] == 0
+    with accelerating(size, "send_early_bytes"):
+        yield
+    assert module.stat("aborted_bytes") == 0

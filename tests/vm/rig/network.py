@@ -197,12 +197,12 @@ class Network:
 
 
 @contextmanager
-def accelerating(size):
+def accelerating(size, counter="early_bytes"):
     """Most of SIZE bytes must be acknowledged early in this block, and none given up."""
-    before = module.stat("early_bytes")
+    before = module.stat(counter)
     yield
     after = module.stats()
-    assert after["early_bytes"] - before >= size * 0.8
+    assert after[counter] - before >= size * 0.8
     assert after["lost_bytes"] == after["refused_bytes"] == 0
 
 
